@@ -1,0 +1,1 @@
+"""Searches for better engines, and the Monte Carlo check of what they find."""

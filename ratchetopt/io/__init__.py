@@ -1,0 +1,1 @@
+"""Files in and out: profiles, study files and SPARTA decks."""

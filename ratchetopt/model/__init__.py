@@ -1,0 +1,1 @@
+"""The physical problem: grooves, engines, gases, and what is known in closed form."""

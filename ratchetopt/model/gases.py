@@ -1,0 +1,72 @@
+"""The gases, with what a collisionless model and its Knudsen number need of them."""
+
+from dataclasses import dataclass
+
+from scipy import constants
+
+from ratchetopt.errors import InputError, unknown_name
+from ratchetopt.model.engine import checked_degrees_of_freedom
+from ratchetopt.model.values import Numeric, checked_number, checked_positive
+
+_REFERENCE_TEMPERATURE = 273.15
+
+
+@dataclass(frozen=True)
+class Gas:
+    """An ideal gas.
+
+    Attributes:
+        name: A label.
+        molar_mass: In kg/mol.
+        degrees_of_freedom: 3 for a monatomic gas, 5 for a diatomic one.
+        viscosity: In Pa s at 273.15 K. It only sets the Knudsen number.
+        viscosity_exponent: ω in viscosity ∝ T^ω; 0.5 for hard spheres.
+    """
+
+    name: str
+    molar_mass: float
+    degrees_of_freedom: int
+    viscosity: float
+    viscosity_exponent: float = 0.5
+
+    def __post_init__(self) -> None:
+        rule = "in kg/mol, between 0 and 1 (argon is 0.039948)"
+        checked_number("molar_mass", self.molar_mass, rule, lambda mass: 0 < mass < 1)
+        checked_degrees_of_freedom(self.degrees_of_freedom)
+        checked_positive("viscosity", self.viscosity)
+        checked_positive("viscosity_exponent", self.viscosity_exponent)
+
+    def thermal_speed(self, temperature: Numeric) -> Numeric:
+        """The most probable speed, sqrt(2 k T / m), in m/s."""
+        return (2 * constants.R * temperature / self.molar_mass) ** 0.5
+
+    def mean_free_path(self, temperature: Numeric, pressure: Numeric) -> Numeric:
+        """The viscosity-based mean free path (√π / 2) μ c / p, in m."""
+        warming = temperature / _REFERENCE_TEMPERATURE
+        viscosity = self.viscosity * warming**self.viscosity_exponent
+        return constants.pi**0.5 / 2 * viscosity * self.thermal_speed(temperature) / pressure
+
+
+# Viscosities and exponents: G. A. Bird, Molecular Gas Dynamics (1994), appendix A.
+GASES = {
+    gas.name: gas
+    for gas in (
+        Gas("helium", 4.002602e-3, 3, 1.865e-5, 0.66),
+        Gas("neon", 20.1797e-3, 3, 2.975e-5, 0.66),
+        Gas("argon", 39.948e-3, 3, 2.117e-5, 0.81),
+        Gas("xenon", 131.293e-3, 3, 2.107e-5, 0.85),
+        Gas("hydrogen", 2.01588e-3, 5, 0.845e-5, 0.67),
+        Gas("nitrogen", 28.0134e-3, 5, 1.656e-5, 0.74),
+        Gas("air", 28.9647e-3, 5, 1.719e-5, 0.77),
+    )
+}
+
+
+def find_gas(gas: Gas | str) -> Gas:
+    if isinstance(gas, Gas):
+        return gas
+    if not isinstance(gas, str):
+        raise InputError(f"gas = {gas!r} must be a gas's name or a ro.Gas.")
+    if gas.lower() not in GASES:
+        raise unknown_name("gas", gas, GASES)
+    return GASES[gas.lower()]

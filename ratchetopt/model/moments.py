@@ -1,0 +1,30 @@
+"""Velocity moments of the molecules that a diffuse wall emits in one direction."""
+
+import math
+
+import jax.numpy as jnp
+from jax.scipy.special import erfc
+
+from ratchetopt.model.values import Numeric
+
+
+def velocity_moments(speed: Numeric, sine: Numeric) -> tuple[Numeric, Numeric, Numeric]:
+    """G_2, G_3 and G_4 of Baier, Dölger and Hardt, exact at any wall speed.
+
+    They weigh the number, momentum and twice the energy of the molecules that leave at an angle
+    with this `sine` to the normal. `speed` and the results are in the wall's own thermal speed.
+
+    With z = speed * sine, G_n = (2 / √π) exp(z² - speed²) ∫₀^∞ cⁿ exp(-(c - z)²) dc, and
+    integration by parts gives G_n = z G_(n-1) + (n - 1) G_(n-2) / 2.
+    """
+    z = speed * sine
+    g0 = jnp.exp(z * z - speed * speed) * erfc(-z)
+    g1 = z * g0 + jnp.exp(-speed * speed) / math.sqrt(math.pi)
+    g2 = z * g1 + g0 / 2
+    g3 = z * g2 + g1
+    return g2, g3, z * g3 + 1.5 * g2
+
+
+def internal_energy(degrees_of_freedom: Numeric) -> Numeric:
+    """Mean energy outside the plane of an emitted molecule, in m c² of the emitting wall."""
+    return (degrees_of_freedom - 2) / 4
