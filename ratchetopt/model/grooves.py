@@ -157,11 +157,6 @@ class Square(_NamedGroove):
         self._set(depth=checked_positive("depth", self.depth, GeometryError))
         self._check_mirror()
 
-    @property
-    def makeable(self) -> bool:
-        """True: neighbours share a thin fin, diffuse on one face and a mirror on the other."""
-        return True
-
     def _inner_vertices(self, xp: Any) -> list[list[Numeric]]:
         return [[0.0, -self.depth], [1.0, -self.depth]]
 

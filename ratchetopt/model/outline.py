@@ -58,8 +58,19 @@ def periods_spanned(vertices: np.ndarray) -> int:
     return int(np.ceil(np.ptp(vertices[:, 0])))
 
 
-def overlaps_neighbours(vertices: np.ndarray) -> bool:
+def touches_neighbours(vertices: np.ndarray) -> bool:
+    """Whether the solid between two grooves has no thickness somewhere, or less."""
     inner_x = vertices[1:-1, 0]
     if np.all((inner_x >= 0) & (inner_x < 1)):
         return False
     return not shapely.linestrings(repeated(vertices, 0, periods_spanned(vertices))).is_simple
+
+
+def overlaps_neighbours(vertices: np.ndarray) -> bool:
+    """Whether two grooves share any area. Sharing a thin fin, as square ones do, is no overlap."""
+    if not touches_neighbours(vertices):
+        return False
+    cell = np.vstack([vertices, ROOF])
+    shifts = np.arange(1, periods_spanned(vertices) + 1)[:, None, None] * np.array([1.0, 0.0])
+    shared = shapely.intersection(shapely.polygons(cell), shapely.polygons(cell + shifts))
+    return bool(shapely.area(shared).max() > TOLERANCE)

@@ -1,0 +1,1 @@
+"""Test-particle Monte Carlo: molecules followed one flight at a time."""
