@@ -31,10 +31,12 @@ _PUBLIC = {
     "model.performance": ["Performance", "Estimate"],
     "model.moments": ["velocity_moments"],
     "model.closed_forms": ["at_rest", "efficiency_estimate"],
+    "solvers.fredholm.resolution": ["Resolution", "EqualCells"],
+    "solvers.fredholm.solver": ["fredholm"],
     "solvers.tpmc.solver": ["tpmc"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_HOME)  # noqa: PLE0605
+__all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> Any:

@@ -17,9 +17,18 @@ def velocity_moments(speed: Numeric, sine: Numeric) -> tuple[Numeric, Numeric, N
     With z = speed * sine, G_n = (2 / √π) exp(z² - speed²) ∫₀^∞ cⁿ exp(-(c - z)²) dc, and
     integration by parts gives G_n = z G_(n-1) + (n - 1) G_(n-2) / 2.
     """
+    return raised_moments(*first_moments(speed, sine), speed * sine)
+
+
+def first_moments(speed: Numeric, sine: Numeric) -> tuple[Numeric, Numeric]:
+    """G_0, and G_1 - z G_0: the costly part of the moments."""
     z = speed * sine
-    g0 = jnp.exp(z * z - speed * speed) * erfc(-z)
-    g1 = z * g0 + jnp.exp(-speed * speed) / math.sqrt(math.pi)
+    return jnp.exp(z * z - speed * speed) * erfc(-z), jnp.exp(-speed * speed) / math.sqrt(math.pi)
+
+
+def raised_moments(g0: Numeric, rest: Numeric, z: Numeric) -> tuple[Numeric, Numeric, Numeric]:
+    """G_2, G_3 and G_4 from `first_moments`."""
+    g1 = z * g0 + rest
     g2 = z * g1 + g0 / 2
     g3 = z * g2 + g1
     return g2, g3, z * g3 + 1.5 * g2

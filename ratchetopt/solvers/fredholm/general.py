@@ -1,0 +1,150 @@
+"""Any groove, in JAX: rebuild the traced beams from the shape, so that they move with it."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ratchetopt.model.values import Numeric, namespace
+from ratchetopt.solvers.fredholm import cutting, scene, system
+from ratchetopt.solvers.fredholm.exchange import (
+    Beams,
+    Blocks,
+    Point,
+    add_beams,
+    empty_table,
+    gauss_rule,
+    half_tangent,
+)
+from ratchetopt.solvers.fredholm.tracing import BATCHES, Plan
+from ratchetopt.solvers.fredholm.walk import DOUBLINGS
+
+
+class Numbers(NamedTuple):
+    """An engine's numbers, which travel into `jit` as one padded vector. Wall 0 is the mouth."""
+
+    ring: Numeric
+    accommodation: Numeric
+    temperatures: Numeric
+    gap: Numeric
+    speed: Numeric
+    degrees_of_freedom: Numeric
+
+    @classmethod
+    def unpack(cls, vector: Numeric) -> "Numbers":
+        walls = (len(vector) - 5) // 4
+        ring, per_wall = vector[: 2 * walls + 2], vector[2 * walls + 2 : -3]
+        return cls(ring.reshape(-1, 2), per_wall[:walls], per_wall[walls:], *vector[-3:])
+
+
+def pack(
+    walls: int, inner: Numeric, accommodation: Numeric, temperatures: Numeric, *scalars: Numeric
+) -> Numeric:
+    """The vector for `Numbers`, from the inner vertices and the segments' values."""
+    xp = namespace(inner, accommodation, temperatures, scalars)
+    spare = walls - len(accommodation) - 1
+    tip, one, rest = np.tile([1.0, 0.0], spare + 1), np.ones(1), np.ones(spare)
+    ring = [np.array([1.0, 0.0, 0.0, 0.0]), inner.ravel(), tip]
+    return xp.concatenate(
+        [*ring, one, accommodation, rest, one, temperatures, rest, xp.array(scalars)]
+    )
+
+
+def _compose(outer: Numeric, inner: Numeric) -> Numeric:
+    """[row, column, node]: 2 × 3 affine maps, one after the other."""
+    linear = outer[:, :1] * inner[None, 0] + outer[:, 1:2] * inner[None, 1]
+    return linear + outer * np.array([0.0, 0.0, 1.0])[None, :, None]
+
+
+def _unfold(numbers: Numbers, plan: Plan) -> tuple[Numeric, Numeric]:
+    """Every point in its wall's frame, and every node's weight.
+
+    Each round composes twice as many of a node's reflections as the one before.
+    """
+    own = scene.moves(numbers.ring, numbers.accommodation)[plan.move].T
+
+    def double(state: tuple[Numeric, Numeric], ancestor: Numeric) -> tuple[Numeric, Numeric]:
+        maps, weights = state
+        return _compose(maps[..., ancestor], maps), weights[ancestor] * weights
+
+    def step(state: tuple[Numeric, Numeric], ancestor: Numeric) -> tuple[Numeric, None]:
+        return jax.lax.cond(ancestor.any(), double, lambda same, _: same, state, ancestor), None
+
+    _, ancestors = jax.lax.scan(lambda up, _: (up[up], up), plan.parent, length=DOUBLINGS)
+    (maps, weights), _ = jax.lax.scan(
+        jax.checkpoint(step), (own[:6].reshape(2, 3, -1), own[7]), ancestors
+    )
+    bases = plan.recipe.points(numbers.ring, numbers.gap)[plan.point_base]
+    by_point = maps.transpose(2, 0, 1)[plan.point_node]
+    return sum(by_point[:, :, k] * bases[:, k, None] for k in range(3)), weights
+
+
+def _beams(
+    batch: Numeric, fixed: Numeric, points: Numeric, weight: Numeric, moves: Numeric
+) -> Beams:
+    x, y = jnp.moveaxis(points[batch[: cutting.PANEL]], -1, 0)
+
+    def rows(start: int) -> Point:
+        return x[start : start + 2], y[start : start + 2]
+
+    tails, heads = slice(cutting.FIRST, cutting.LEFT, 2), slice(cutting.FIRST + 1, cutting.LEFT, 2)
+    is_fixed = batch[tails] == batch[heads]
+    first, last = fixed + half_tangent(x[heads] - x[tails], y[heads] - y[tails] + is_fixed)
+    return Beams(
+        first,
+        last,
+        left=(x[cutting.LEFT], y[cutting.LEFT]),
+        right=(x[cutting.RIGHT], y[cutting.RIGHT]),
+        weight=weight * (1 - 0.5 * batch[cutting.HALVED]),
+        start=rows(cutting.START),
+        stop=rows(cutting.STOP),
+        moves=moves,
+    )
+
+
+def _assemble(
+    terms: int, angle_nodes: int, vector: Numeric, plan: Plan, flux: Numeric | None
+) -> system.Assembly:
+    numbers = Numbers.unpack(vector)
+    points, weights = _unfold(numbers, plan)
+    moves = (plan.panel_wall == 0) * 1.0
+    width = plan.beams.shape[-1]
+
+    def add(table: Numeric, batch: Numeric, fixed: Numeric, start: Numeric) -> Numeric:
+        pairs = batch[cutting.PANEL : cutting.PANEL + 2]
+        weight = weights[batch[cutting.WEIGHT_NODE]] * (start + jnp.arange(width) < plan.count)
+        beams = _beams(batch, fixed, points, weight, moves[pairs])
+        return add_beams(table, beams, pairs, numbers.speed, gauss_rule(angle_nodes), flux)
+
+    @jax.checkpoint
+    def step(table: Numeric, batch: tuple[Numeric, ...]) -> tuple[Numeric, None]:
+        return jax.lax.cond(batch[2] < plan.count, add, lambda same, *_: same, table, *batch), None
+
+    batches = plan.beams, plan.fixed, width * np.arange(BATCHES)
+    table, _ = jax.lax.scan(step, empty_table(len(moves), terms, flux), batches)
+    steps = (numbers.ring[1:] - numbers.ring[:-1])[plan.panel_wall]
+    return system.Assembly(
+        Blocks.unpack(table),
+        length=plan.panel_width * jnp.sqrt((steps * steps).sum(axis=1)),
+        accommodation=numbers.accommodation[plan.panel_wall],
+        temperature=numbers.temperatures[plan.panel_wall],
+        moves=moves,
+        far=cutting.FAR_PANEL,
+        degrees_of_freedom=numbers.degrees_of_freedom,
+    )
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def solve(vector: Numeric, plan: Plan, terms: int, angle_nodes: int) -> system.Solution:
+    numbers, assemble = Numbers.unpack(vector), functools.partial(_assemble, terms, angle_nodes)
+    temperatures = numbers.temperatures[plan.panel_wall]
+    solution = system.solve(assemble, vector, plan, temperatures, numbers.speed)
+    valid = jnp.isfinite(vector).all() & (numbers.temperatures > 0).all()
+    return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), solution)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def balance(vector: Numeric, plan: Plan, terms: int, angle_nodes: int) -> system.Balance:
+    return system.balance(_assemble(terms, angle_nodes, vector, plan, None), None)

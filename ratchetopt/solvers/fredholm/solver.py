@@ -1,0 +1,136 @@
+"""`fredholm`: the results, the flux, the spectrum and the error estimate of one engine."""
+
+import functools
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ratchetopt.errors import AccuracyWarning, InputError, SolverLimitError
+from ratchetopt.model.engine import Engine, require_engine, revalidated, warn_if_unmakeable
+from ratchetopt.model.moments import internal_energy
+from ratchetopt.model.performance import MOVING, Flux, Performance
+from ratchetopt.model.values import checked_count, is_traced, namespace, peek, peek_all
+from ratchetopt.solvers.fredholm.problem import Problem, discretise
+from ratchetopt.solvers.fredholm.resolution import EqualCells, Settings
+
+# The difference from a second resolution can be small by chance, so the estimate is a multiple.
+_SAFETY = 4.0
+_ROUNDING = 1e-12
+_NOTABLE_DROP = 2e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FredholmResult(Performance):
+    """The results, as a pytree.
+
+    Attributes:
+        flux: Call it as `flux(wall, fractions)`.
+        engine: The engine that was solved.
+        resolution: The settings that were used.
+    """
+
+    flux: Flux
+    engine: Engine
+    resolution: Settings
+
+    def _is_structure(self, name: str, value: Any) -> bool:
+        return name == "resolution"
+
+    def _visible_engine(self, what: str) -> Engine:
+        engine = peek_all(self.engine)
+        if engine is None or np.ndim(self.efficiency):
+            raise InputError(f"{what} needs the result for one engine, outside jit and vmap.")
+        return revalidated(engine)
+
+    @functools.cached_property
+    def error(self) -> Performance:
+        """Estimated absolute error of each result. The first use solves again, more finely."""
+        return _estimate_error(self._visible_engine("The error estimate"), self.resolution)
+
+    def eigenvalues(self, count: int = 5) -> np.ndarray:
+        """The leading eigenvalues of K in ν = K ν, largest in size first."""
+        count = checked_count("count", count)
+        problem = discretise(self._visible_engine("The spectrum"), self.resolution)
+        values = np.linalg.eigvals(problem.transition_matrix(problem.vector))
+        return values[np.lexsort((-values.real, -np.abs(values).round(12)))][:count]
+
+    def __repr__(self) -> str:
+        plain = not is_traced(self) and np.ndim(self.efficiency) == 0
+        return f"<FredholmResult: {self if plain else repr(self.efficiency)}>"
+
+
+def fredholm(engine: Engine, resolution: str | Settings = "default") -> FredholmResult:
+    """Evaluate an engine by solving the Fredholm equation for its wall flux.
+
+    `jax.grad` and `jax.jacfwd` work in every parameter. `jit` and `vmap` work in the speed and
+    the temperatures, and for a convex triangle at zero gap in its angles too.
+
+    Args:
+        engine: Any engine whose moving wall is wholly diffuse.
+        resolution: "coarse", "default", "fine", a `Resolution` or `EqualCells`.
+    """
+    if not is_traced(require_engine(engine)):
+        engine = revalidated(engine)
+    problem = discretise(engine, resolution)
+    if (groove := peek_all(engine.groove)) is not None:
+        warn_if_unmakeable(groove)
+    if problem.dropped > _NOTABLE_DROP:
+        warnings.warn(
+            f"Rays of measure {problem.dropped:.1g} bounce too often to be followed, and were "
+            "left out. See result.error, or use ro.tpmc.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return result_of(engine, problem)
+
+
+def result_of(engine: Engine, problem: Problem) -> FredholmResult:
+    quantities, series = problem.solve(problem.vector)
+    if not is_traced(quantities):
+        quantities, series = np.asarray(quantities), np.asarray(series)
+    if (seen := peek(quantities)) is not None and not np.isfinite(seen).all():
+        raise SolverLimitError(
+            f"The Fredholm solver failed on this engine ({engine}). Use ro.tpmc."
+        )
+    # Users count along the moving wall from x = 0, against the solver's direction.
+    moving = (problem.walls == MOVING)[:, None]
+    signs = np.where(moving, (-1.0) ** np.arange(series.shape[1]), 1.0)
+    edges = np.where(moving, 1 - problem.edges[:, ::-1], problem.edges)
+    flux = Flux(problem.walls, edges, series[problem.rows] * signs)
+    values = jax.numpy.unstack(quantities) if namespace(quantities) is not np else quantities
+    return FredholmResult(*values, flux, engine, problem.settings)
+
+
+def _estimate_error(engine: Engine, settings: Settings) -> Performance:
+    def solve(resolution: Settings | str) -> tuple[np.ndarray, float]:
+        problem = discretise(engine, resolution)
+        return np.asarray(problem.solve(problem.vector).quantities), problem.dropped
+
+    values, dropped = solve(settings)
+    try:
+        other, _ = solve("default" if isinstance(settings, EqualCells) else settings.refined())
+    except SolverLimitError:
+        # A coarser solution differs by more than a finer one would.
+        other, _ = solve(settings.coarsened())  # type: ignore[union-attr]
+    force, _, heat, efficiency = np.abs(values)
+    force_error, _, heat_error, efficiency_error = _SAFETY * np.abs(values - other) + _ROUNDING
+
+    # One faulty flux spoils both, so neither error is trusted to be far below the other.
+    heat_error += 0.1 * force_error * max(abs(engine.speed), 0.1)
+    force_error += 0.1 * heat_error
+
+    # Each ray left out carries at most the momentum and energy of the hottest wall's molecules.
+    hottest = max(np.max(engine.segment_temperatures), 1.0) + engine.speed**2
+    force_error += dropped * hottest**0.5
+    heat_error += dropped * hottest * (0.75 + internal_energy(engine.degrees_of_freedom))
+    # The errors of force and heat must not be trusted to cancel.
+    if force > 0 and heat > 0:
+        combined = efficiency * (
+            force_error / force + heat_error / max(heat, force * abs(engine.speed))
+        )
+        efficiency_error = max(efficiency_error, combined)
+    errors = force_error, force_error * abs(engine.speed), heat_error, efficiency_error
+    return Performance(*map(float, errors))

@@ -1,0 +1,11 @@
+import os
+from pathlib import Path
+
+from hypothesis import settings
+
+# The tests, and the programs that they start, share compiled code and leave the user's cache alone.
+os.environ.setdefault("RATCHETOPT_CACHE", str(Path(__file__).parent.parent / ".cache"))
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")

@@ -1,0 +1,73 @@
+"""Reference cases, comparisons with them, and seeded random engines."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import ratchetopt as ro
+
+ROOT = Path(__file__).parent.parent
+CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/cases.json").read_text())}
+CONVEX = [
+    "triangle",
+    *(f"triangle {k}" for k in ("leaning", "shallow", "hot moving wall", "driven")),
+]
+GENERAL = [name for name in CASES if CASES[name]["method"] == "galerkin" and name not in CONVEX]
+STEPS = {"speed": 0.05, "alpha_deg": 10, "gamma_deg": 10, "temperature_ratio": 1}
+RESULTS = ("force_ratio", "heat", "efficiency")
+
+
+def engine_of(name):
+    return ro.Engine.from_dict(CASES[name]["engine"])
+
+
+def values(performance):
+    return np.array([getattr(performance, name) for name in RESULTS])
+
+
+def random_engine(seed):
+    """Overhangs, several diffuse walls, partial mirrors, mixed temperatures, gaps 0.001 to 10."""
+    random = np.random.default_rng(seed)
+    while True:
+        count = random.integers(2, 8)
+        x = np.sort(random.uniform(0, 1, count)) + random.normal(0, 0.15, count)
+        vertices = [[0, 0], *zip(x, -random.uniform(0.03, 0.7, count), strict=True), [1, 0]]
+        accommodation = random.choice([0, 0, 1, random.uniform(0.05, 0.9)], count + 1)
+        accommodation[random.integers(count + 1)] = 1
+        temperatures = random.choice([4, 4, 2.5, 0.7], count + 1) if seed % 2 else None
+        try:
+            groove = ro.Profile(vertices, accommodation, temperatures)
+        except ro.GeometryError:
+            continue
+        if groove.makeable:
+            return ro.Engine(
+                groove,
+                speed=random.uniform(-0.15, 0.15),
+                gap=10 ** random.uniform(-3, 1) if seed % 5 else 0.0,
+                degrees_of_freedom=random.choice([2, 3, 5]),
+            )
+
+
+def assert_matches(name, resolution, rtol):
+    expected = [CASES[name]["expected"][quantity] for quantity in RESULTS]
+    np.testing.assert_allclose(values(ro.fredholm(engine_of(name), resolution)), expected, rtol)
+
+
+def assert_scaled_gradients(name, tolerance):
+    engine, case = engine_of(name), CASES[name]
+
+    def efficiency(value, parameter):
+        if parameter != "inner_vertices":
+            return ro.fredholm(engine.replace(**{parameter: value})).efficiency
+        groove = ro.Profile(value, engine.groove.accommodation)
+        return ro.fredholm(engine.replace(groove=groove)).efficiency
+
+    for parameter, expected in case["efficiency_gradient"].items():
+        if parameter == "inner_vertices":
+            found = jax.grad(efficiency)(engine.groove.vertices, parameter)[1:-1]
+        else:
+            found = jax.grad(efficiency)(engine.parameters()[parameter], parameter)
+        scale = STEPS.get(parameter, 0.1) / case["expected"]["efficiency"]
+        assert np.abs(found - np.array(expected)).max() * scale < tolerance, parameter
