@@ -34,6 +34,20 @@ _PUBLIC = {
     "solvers.fredholm.resolution": ["Resolution", "EqualCells"],
     "solvers.fredholm.solver": ["fredholm"],
     "solvers.tpmc.solver": ["tpmc"],
+    "design.result": ["Design"],
+    "design.check": ["verify"],
+    "design.saved": ["load"],
+    "design.gradient": ["optimize"],
+    "design.free_form": ["design_profile"],
+    "design.pareto": ["pareto_front"],
+    "design.sweeps": ["sweep"],
+    "design.study.explore": ["explore"],
+    "io.profiles": ["read_profile", "write_profile"],
+    "model.simplify": ["simplify"],
+    "io.sparta_deck": ["write_sparta"],
+    "io.sparta_log": ["read_sparta"],
+    "plots.grooves": ["plot_groove", "plot_flux"],
+    "plots.curves": ["plot_operating_curve", "plot_map", "plot_history", "plot_pareto"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

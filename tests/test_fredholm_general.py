@@ -110,7 +110,9 @@ def test_forward_mode_agrees_and_a_speed_sweep_traces_once():
     tracing.trace.cache_clear()
     speeds = np.array([0.02, 0.06])
     np.testing.assert_allclose(jax.jit(jax.vmap(efficiency))(speeds), [*map(efficiency, speeds)])
-    assert jax.jacfwd(efficiency)(0.06) == pytest.approx(jax.grad(efficiency)(0.06), rel=1e-9)
+    assert jax.jacfwd(efficiency)(0.06) == pytest.approx(
+        float(jax.grad(efficiency)(0.06)), rel=1e-9
+    )
     assert tracing.trace.cache_info().misses == 1
 
 

@@ -30,7 +30,7 @@ def test_reference_gradients(name):
 @pytest.mark.parametrize("alpha", [2, 7, 30, 60])
 @pytest.mark.parametrize("ratio", [0.04, 1.5, 50])
 def test_accuracy_over_the_range(alpha, ratio):
-    finest = ro.Resolution(7, 0.4, corner_levels=6, wedge_levels=20, angle_nodes=28)
+    finest = ro.Resolution(8, 0.3, corner_levels=5, wedge_levels=18, angle_nodes=28)
     for gamma in (-25, 0, alpha):
         engine = ro.Engine(ro.Triangle(alpha, gamma), temperature_ratio=ratio)
         engine = engine.replace(speed=0.5 * ro.at_rest(engine).force_ratio)

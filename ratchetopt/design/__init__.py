@@ -1,1 +1,1 @@
-"""Searches for better engines, and the Monte Carlo check of what they find."""
+"""Searches over engines, and the check of what they find."""

@@ -199,3 +199,8 @@ def as_engine(subject: Subject) -> Engine:
             "Wrap a groove as ro.Engine(groove)."
         )
     return subject.engine if isinstance(subject, Device) else subject
+
+
+def speed_unit(subject: Subject) -> Numeric:
+    """c1 in the units of the subject's `speed`."""
+    return subject.thermal_speed if isinstance(subject, Device) else 1.0

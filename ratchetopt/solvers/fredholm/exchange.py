@@ -138,7 +138,9 @@ def _integrate(beams: Beams, speed: Numeric, terms: int, rule: Rule, flux: Numer
         moments = raised_moments(*stored(*first_moments(speeds, sines)), speeds * sines)
         number, momentum, energy = stored(*(moment * measure for moment in moments))
         push, lift = -(sines[:1] + sines[1:]), cosines[:1] + cosines[1:]
-        (carried,) = stored(jnp.stack([momentum * push, momentum * lift, energy / 2]))
+        # The added term integrates to nothing. It cancels the quadrature's error in equilibrium.
+        push = momentum * push + 2 / np.sqrt(np.pi) * measure * sines
+        (carried,) = stored(jnp.stack([push, momentum * lift, energy / 2]))
 
         (places,) = stored(jnp.clip(place[None] + extent[None] * offsets, -1.001, 1.001))
         bases = _horner(powers[:, :, None, None, None], places[None])

@@ -86,10 +86,8 @@ Settings = Resolution | EqualCells
 
 _TRIANGLE = {
     "coarse": Resolution(degree=2, panel_size=0.5, corner_levels=1, wedge_levels=4, angle_nodes=5),
-    "default": Resolution(
-        degree=4, panel_size=0.5, corner_levels=3, wedge_levels=9, angle_nodes=12
-    ),
-    "fine": Resolution(degree=6, panel_size=0.5, corner_levels=4, wedge_levels=16, angle_nodes=20),
+    "default": Resolution(5, panel_size=0.5, corner_levels=2, wedge_levels=9, angle_nodes=15),
+    "fine": Resolution(7, panel_size=0.5, corner_levels=3, wedge_levels=14, angle_nodes=22),
 }
 _GENERAL = {
     "coarse": Resolution(panel_size=0.4, wedge_levels=3, reach=1.0, cutoff=1e-8),

@@ -15,6 +15,7 @@ from ratchetopt.model.performance import MOVING, Flux, Performance
 from ratchetopt.model.values import checked_count, is_traced, namespace, peek, peek_all
 from ratchetopt.solvers.fredholm.problem import Problem, discretise
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Settings
+from ratchetopt.solvers.fredholm.system import Solution
 
 # The difference from a second resolution can be small by chance, so the estimate is a multiple.
 _SAFETY = 4.0
@@ -87,8 +88,9 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
     return result_of(engine, problem)
 
 
-def result_of(engine: Engine, problem: Problem) -> FredholmResult:
-    quantities, series = problem.solve(problem.vector)
+def result_of(engine: Engine, problem: Problem, solution: Solution | None = None) -> FredholmResult:
+    """Solve a problem, unless its solution is given, and wrap that for the user."""
+    quantities, series = solution or problem.solve(problem.vector)
     if not is_traced(quantities):
         quantities, series = np.asarray(quantities), np.asarray(series)
     if (seen := peek(quantities)) is not None and not np.isfinite(seen).all():

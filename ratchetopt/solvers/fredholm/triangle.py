@@ -19,7 +19,6 @@ from ratchetopt.solvers.fredholm.exchange import (
     Beams,
     Blocks,
     Point,
-    Rule,
     add_beams,
     chunks_for,
     empty_table,
@@ -110,14 +109,6 @@ def mesh(resolution: Resolution, mirror_emits: bool) -> Mesh:
     )
 
 
-def _rule(count: int) -> Rule:
-    """Gauss nodes drawn towards both ends, where neighbouring panels see each other edge-on."""
-    nodes, weights = gauss_rule(count)
-    pull = 0.0 if count < 8 else 0.9
-    cubic = nodes * nodes * (3 - 2 * nodes)
-    return nodes + pull * (cubic - nodes), weights * (1 + pull * (6 * nodes * (1 - nodes) - 1))
-
-
 def _beams(numbers: Numbers, panels: Mesh) -> Beams:
     """Three beams for each pair: its four corner-to-corner directions bound three ranges."""
     corners = numbers.corners()
@@ -178,7 +169,7 @@ def _assemble(
     beams = _beams(numbers, panels)
     beams = jax.tree.map(padded, beams)._replace(weight=jnp.pad(beams.weight, (0, spare)))
     table = empty_table(len(panels.wall), resolution.degree + 1, flux)
-    rule = _rule(resolution.angle_nodes)
+    rule = gauss_rule(resolution.angle_nodes)
     moves = panels.wall == WEDGE
     return system.Assembly(
         Blocks.unpack(add_beams(table, beams, padded(pairs), numbers.speed, rule, flux)),
