@@ -61,6 +61,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(nogil=True, cache=folder is not None, error_model="numpy")(function)
+        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = users_folder
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A part of a kernel. It allocates nothing and Python cannot call it, so it compiles faster."""
+    import numba
+
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(error_model="numpy", **options)(function)

@@ -170,14 +170,14 @@ class ProfileDesign:
         """Solve again more finely. Search on at that resolution if the coarser one had misled."""
         subject, goal = outcome.subject, self._goal
         fine = fredholm(as_engine(subject), "fine")
-        before, after = (goal.scores(subject, result) for result in (outcome.performance, fine))
+        before, after = (np.array(goal.scores(subject, result)) for result in (outcome.performance, fine))
         if goal.min_power is not None and before[1] >= 0 > after[1]:
             # Ask the coarser solver for as much more power as it overstates, and a little extra.
             excess = power_of(subject, outcome.performance) / power_of(subject, fine)
             search.goal = dataclasses.replace(goal, min_power=goal.min_power * (excess + 5e-5))
             outcome = search.run(subject, speed_step)
             subject, fine = outcome.subject, fredholm(as_engine(outcome.subject), "fine")
-            before, after = (goal.scores(subject, result) for result in (outcome.performance, fine))
+            before, after = (np.array(goal.scores(subject, result)) for result in (outcome.performance, fine))
         misled = np.any((before[1:] >= 0) & (after[1:] < 0))
         if misled or abs(after[0] - before[0]) > _TRUSTED_CHANGE * abs(after[0]):
             return dataclasses.replace(search, goal=goal, resolution="fine").run(

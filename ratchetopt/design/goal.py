@@ -9,7 +9,7 @@ import numpy as np
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.device import Device, Subject
 from ratchetopt.model.performance import Performance
-from ratchetopt.model.values import Numeric, checked_positive, namespace, peek
+from ratchetopt.model.values import Numeric, checked_positive, peek
 
 # A function of a solver's result, written with jax.numpy.
 Measure = Callable[[Any], Numeric]
@@ -23,8 +23,9 @@ def name_of(objective: Objective) -> str:
 
 def power_of(subject: Subject, performance: Performance) -> Numeric:
     """An engine's dimensionless power, or a device's in W/m²."""
-    unit = subject.pressure * subject.thermal_speed if isinstance(subject, Device) else 1.0
-    return performance.power * unit
+    if isinstance(subject, Device):
+        return performance.power * (subject.pressure * subject.thermal_speed)
+    return performance.power
 
 
 def _number(what: str, function: Measure, performance: Performance) -> Numeric:
@@ -73,14 +74,13 @@ class Goal:
 
     def margins(self, subject: Subject, performance: Performance) -> list[Numeric]:
         """One number a constraint, negative where it is broken."""
-        power = power_of(subject, performance)
-        least = [] if self.min_power is None else [power / self.min_power - 1]
+        least = [power_of(subject, performance) / self.min_power - 1] if self.min_power else []
         return least + [_number("constraint", f, performance) for f in self.constraints]
 
     def _climbs_power(self, performance: Performance) -> bool:
         return self.objective == "efficiency" and peek(performance.power) < 0
 
-    def scores(self, subject: Subject, performance: Performance) -> Numeric:
+    def scores(self, subject: Subject, performance: Performance) -> list[Numeric]:
         """What the gradient search climbs, then the margins.
 
         A driven wall's efficiency is flat at -1 once friction turns the heat round. So there the
@@ -88,8 +88,7 @@ class Goal:
         """
         driven = self._climbs_power(performance)
         first = performance.power if driven else self.value(subject, performance)
-        scores = [first, *self.margins(subject, performance)]
-        return namespace(scores).array(scores, float)
+        return [first, *self.margins(subject, performance)]
 
     def weights(self, subject: Subject, performance: Performance) -> np.ndarray:
         """The derivatives of the built-in `scores` in the four results."""

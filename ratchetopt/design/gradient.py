@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy.stats import qmc
@@ -33,18 +32,19 @@ _TOLERANCE = 1e-9
 _SPARE_STARTS = 32
 
 
-def differentiate(scores: Callable[[Numeric], tuple[Numeric, Any]], x: np.ndarray) -> Sample:
+def differentiate(scores: Callable[..., tuple[list[Numeric], Any]], *variables: Numeric) -> Sample:
     """Evaluate now; each row of the Jacobian costs one backward pass, when it is first needed."""
-    values, pull_back, record = jax.vjp(scores, x, has_aux=True)
+    values, pull_back, record = jax.vjp(scores, *variables, has_aux=True)
 
     @functools.cache
     def jacobian() -> np.ndarray:
-        rows = np.array([pull_back(row)[0] for row in np.eye(len(values))])
+        slopes = (pull_back(list(row)) for row in np.eye(len(values)))
+        rows = np.array([np.hstack([np.asarray(part).ravel() for part in row]) for row in slopes])
         if not np.isfinite(rows).all():
             raise InputError("The objective or a constraint has a gradient that is not finite.")
         return rows
 
-    return Sample(np.asarray(values), jacobian, record)
+    return Sample(np.array(values, float), jacobian, record)
 
 
 class Search:
@@ -67,16 +67,15 @@ class Search:
             require_makeable(subject.groove)
         return subject
 
-    def _scores(self, x: Numeric) -> tuple[Numeric, Any]:
-        subject = self._subject_at(jnp.unstack(x))
+    def _scores(self, *x: Numeric) -> tuple[list[Numeric], Any]:
+        subject = self._subject_at(x)
         engine = as_engine(subject)
         result = result_of(engine, discretise(engine, self._resolution))
         shape = shape_margins(subject.groove, self._allow_overlap) if self._shapes_vary else []
-        scores = self._goal.scores(subject, result)
-        return jnp.append(scores, jnp.array(shape)) if shape else scores, peek_all(result)
+        return self._goal.scores(subject, result) + shape, peek_all(result)
 
     def _sample(self, x: np.ndarray) -> Sample:
-        sample = differentiate(self._scores, x)
+        sample = differentiate(self._scores, *x)
         value = float(self._goal.value(self._subject_at(x), sample.record))
         self._rows.append(
             {"start": self._start, "evaluation": len(self._rows) + 1}

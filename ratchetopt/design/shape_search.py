@@ -58,24 +58,24 @@ class ShapeSearch:
         def jacobian() -> np.ndarray:
             rows = []
             for weights in self.goal.weights(subject, result):
-                (slopes,) = pull_back(Solution(weights, np.zeros(solution.flux.shape)))
+                (slopes,) = pull_back(Solution(tuple(weights), np.zeros(solution.flux.shape)))
                 numbers = Numbers.unpack(np.asarray(slopes))
                 inner = numbers.ring[2 : len(subject.groove.vertices)]
                 rows.append(np.append(inner, numbers.speed / speed_unit(subject)))
             return np.array(rows)
 
-        return Sample(values, jacobian, result)
+        return Sample(np.array(values), jacobian, result)
 
     def _custom_sample(self, subject: Subject) -> Sample:
-        def scores(x: Numeric) -> tuple[Numeric, Any]:
-            vertices = jnp.concatenate([np.zeros(2), x[:-1], np.array([1.0, 0.0])]).reshape(-1, 2)
-            moved = with_vertices(subject, vertices).replace(speed=x[-1])
+        def scores(inner: Numeric, speed: Numeric) -> tuple[list[Numeric], Any]:
+            vertices = jnp.concatenate([np.zeros((1, 2)), inner, np.array([[1.0, 0.0]])])
+            moved = with_vertices(subject, vertices).replace(speed=speed)
             problem = discretise(as_engine(moved), self.resolution, self.size)
             self.size = problem.size
             result = result_of(as_engine(moved), problem)
             return self.goal.scores(moved, result), peek_all(result)
 
-        return differentiate(scores, np.append(subject.groove.vertices[1:-1], subject.speed))
+        return differentiate(scores, subject.groove.vertices[1:-1], subject.speed)
 
     def _sample(self, start: Subject, x: np.ndarray) -> Sample:
         vertices = with_ends(x[:-1])

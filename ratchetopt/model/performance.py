@@ -11,6 +11,8 @@ from ratchetopt.model.values import Numeric, Value, namespace
 QUANTITIES = ("force_ratio", "power", "heat", "efficiency")
 # The moving wall's index among the walls; groove segments count from 0.
 MOVING = -1
+# Marks the rows that only pad an array.
+NO_WALL = -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,8 @@ class Flux(Value):
 
     @property
     def wall_names(self) -> list[Any]:
-        return ["moving" if wall == MOVING else int(wall) for wall in np.unique(self.walls)]
+        walls = np.setdiff1d(self.walls, [NO_WALL])
+        return ["moving" if wall == MOVING else int(wall) for wall in walls]
 
     def __repr__(self) -> str:
         return f"Flux({len(self.walls)} panels)"

@@ -91,7 +91,8 @@ def checked_count(name: str, value: Any, least: int = 1) -> int:
 def checked_array(name: str, value: Any) -> Numeric:
     """A read-only copy as floats, or a traced array, with every visible entry finite."""
     try:
-        array = namespace(value).array(value, dtype=float)
+        is_ready = isinstance(value, jax.core.Tracer) and value.dtype == np.float64
+        array = value if is_ready else namespace(value).array(value, dtype=float)
     except (TypeError, ValueError) as cause:
         raise InputError(f"{name} must be a rectangular array of numbers: {cause}") from None
     seen = peek(array)

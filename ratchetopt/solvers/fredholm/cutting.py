@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ratchetopt._runtime import kernel
+from ratchetopt._runtime import kernel, subroutine
 from ratchetopt.solvers.fredholm.tubes import (
     BASE,
     DX,
@@ -20,9 +20,10 @@ from ratchetopt.solvers.fredholm.tubes import (
     copy_rows,
     measure,
     place,
+    set_row,
     sides,
 )
-from ratchetopt.solvers.fredholm.walk import HANDEDNESS, POINTS, TUBES, WEIGHT, ZEROS
+from ratchetopt.solvers.fredholm.walk import COUNT, HANDEDNESS, PARENT, POINTS, SOURCE, TUBES, WEIGHT, ZEROS
 
 # Rows of the table of beams. FIRST and LAST each start a pair of points, whose line gives a
 # direction; a pair of ORIGINs stands for the fixed one in `fixed`. START, STOP and PANEL each
@@ -34,7 +35,7 @@ FAR_PANEL = 0
 _NO_SPAN = 1e-14
 
 
-@kernel
+@subroutine
 def _image(
     points: np.ndarray, used: np.ndarray, known: np.ndarray, maps: np.ndarray, node: int,
     bases: np.ndarray, base: int,
@@ -48,7 +49,7 @@ def _image(
     return point
 
 
-@kernel
+@subroutine
 def _cut(
     rows: np.ndarray,
     start: int,
@@ -75,7 +76,7 @@ def _cut(
             far, near = (left, right) if beyond > 0 else (right, left)
             if far:
                 size = clip(rows, start, count, points, point, beyond, at)
-                parts[found] = (at, size, base)
+                set_row(parts, found, (at, size, base))
                 found, at = found + 1, at + size
                 if not near:
                     return found
@@ -92,17 +93,17 @@ def _cut(
         point = _image(points, used, known, maps, node, bases, base + 1)
         left, right = sides(rows, start, count, points, point)
         if base + 1 == last or not (left if sign > 0 else right):
-            parts[found] = (start, count, base)
+            set_row(parts, found, (start, count, base))
             return found + 1
         size = clip(rows, start, count, points, point, -sign, at)
-        parts[found] = (at, size, base)
+        set_row(parts, found, (at, size, base))
         found, at = found + 1, at + size
         start, count = at, clip(rows, start, count, points, point, sign, at)
         at += count
     return found
 
 
-@kernel
+@subroutine
 def _corner(rows: np.ndarray, row: int, before: int, points: np.ndarray) -> tuple[int, int, float]:
     """Two points on a tube's corner ray, in order, or else the ray's fixed half-tangent."""
     a, b = int(rows[before, EDGE]), int(rows[row, EDGE])
@@ -118,7 +119,7 @@ def _corner(rows: np.ndarray, row: int, before: int, points: np.ndarray) -> tupl
     return (a, b, 0.0) if along > 0 else (b, a, 0.0)
 
 
-@kernel
+@subroutine
 def _round_cut(low: float, high: float, widest: float) -> float:
     """Where the first part of a range ends, if it is halved at round numbers until it is narrow."""
     while high - low > widest:
@@ -127,7 +128,7 @@ def _round_cut(low: float, high: float, widest: float) -> float:
     return high
 
 
-@kernel
+@subroutine
 def _add_beams(
     rows: np.ndarray, start: int, count: int, points: np.ndarray, widest: float,
     beams: np.ndarray, fixed: np.ndarray, beam: int,
@@ -185,7 +186,9 @@ def cut_into_beams(
     points, nodes, maps, tubes, landed = tables
     scene = (points, used, maps, bases)
     # Each cut writes two polygons, and the cuts of both ends add at most eight corners.
-    room = tubes[: used[TUBES], 1].max() + 10
+    room = 0
+    for tube in range(used[TUBES]):
+        room = max(room, tubes[tube, COUNT] + 10)
     rows = np.empty((room * (4 * len(bases) + 1), 4))
     known = np.zeros((2, len(bases)), np.int64)
     parts = np.empty((2, len(bases), 3), np.int64)
@@ -194,10 +197,10 @@ def cut_into_beams(
         start, count, node, source, target = tubes[tube]
         if used[POINTS] + 2 * len(bases) > len(points):
             return -1, dropped
-        if tube == 0 or source != tubes[tube - 1, 3]:
+        if tube == 0 or source != tubes[tube - 1, SOURCE]:
             root = node
-            while nodes[root, 0]:
-                root = nodes[root, 0]
+            while nodes[root, PARENT]:
+                root = nodes[root, PARENT]
         copy_rows(landed, start, rows, 0, count)
         sign = -maps[node, HANDEDNESS]
         for one in range(

@@ -99,4 +99,4 @@ def solve(vector: Numeric, cells: int) -> system.Solution:
     totals = system.Totals(along - speed * emitted, up + emitted * np.pi**0.5 / 2, heat[None])
     results = system.quantities(totals, numbers.temperature_ratio[None], speed)
     valid = numbers.validity() * jnp.where(numbers.mirror_accommodation == 0, 1.0, jnp.nan)
-    return system.Solution(results * valid, flux[:, None] * valid)
+    return system.Solution(tuple(result * valid for result in results), flux[:, None] * valid)

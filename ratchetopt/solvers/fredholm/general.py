@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ratchetopt.model.engine import Engine
 from ratchetopt.model.values import Numeric, namespace
 from ratchetopt.solvers.fredholm import cutting, scene, system
 from ratchetopt.solvers.fredholm.exchange import (
@@ -19,7 +20,7 @@ from ratchetopt.solvers.fredholm.exchange import (
     half_tangent,
 )
 from ratchetopt.solvers.fredholm.tracing import BATCHES, Plan
-from ratchetopt.solvers.fredholm.walk import DOUBLINGS
+from ratchetopt.solvers.fredholm.walk import DOUBLINGS, HANDEDNESS
 
 
 class Numbers(NamedTuple):
@@ -39,46 +40,45 @@ class Numbers(NamedTuple):
         return cls(ring.reshape(-1, 2), per_wall[:walls], per_wall[walls:], *vector[-3:])
 
 
-def pack(
-    walls: int, inner: Numeric, accommodation: Numeric, temperatures: Numeric, *scalars: Numeric
-) -> Numeric:
-    """The vector for `Numbers`, from the inner vertices and the segments' values."""
-    xp = namespace(inner, accommodation, temperatures, scalars)
-    spare = walls - len(accommodation) - 1
-    tip, one, rest = np.tile([1.0, 0.0], spare + 1), np.ones(1), np.ones(spare)
-    ring = [np.array([1.0, 0.0, 0.0, 0.0]), inner.ravel(), tip]
-    return xp.concatenate(
-        [*ring, one, accommodation, rest, one, temperatures, rest, xp.array(scalars)]
-    )
+def pack(engine: Engine, walls: int) -> Numeric:
+    """The vector for `Numbers`, with room for this many walls."""
+    groove = engine.groove
+    spare = walls - len(groove.accommodation) - 1
+    one, rest = np.ones(1), np.ones(spare)
+    ring = [np.array([1.0, 0, 0, 0]), groove.vertices[1:-1].ravel(), np.tile([1.0, 0], spare + 1)]
+    per_wall = [one, groove.accommodation, rest, one, engine.segment_temperatures, rest]
+    scalars = [engine.gap * one, engine.speed * one, engine.degrees_of_freedom * one]
+    return namespace(engine).concatenate(ring + per_wall + scalars)
 
 
 def _compose(outer: Numeric, inner: Numeric) -> Numeric:
-    """[row, column, node]: 2 × 3 affine maps, one after the other."""
-    linear = outer[:, :1] * inner[None, 0] + outer[:, 1:2] * inner[None, 1]
-    return linear + outer * np.array([0.0, 0.0, 1.0])[None, :, None]
+    a, b, x, c, d, y, weight = outer.T
+    first, second = inner.T[:3], inner.T[3:6]
+    shifted = np.array([0.0, 0.0, 1.0])[:, None]
+    rows = [a * first + b * second + x * shifted, c * first + d * second + y * shifted]
+    return jnp.concatenate([*rows, weight * inner.T[6:]]).T
 
 
 def _unfold(numbers: Numbers, plan: Plan) -> tuple[Numeric, Numeric]:
     """Every point in its wall's frame, and every node's weight.
 
-    Each round composes twice as many of a node's reflections as the one before.
+    A node is a row: its 2 × 3 map, then its weight. Each round composes twice as many of its
+    reflections as the one before.
     """
-    own = scene.moves(numbers.ring, numbers.accommodation)[plan.move].T
+    moves = scene.moves(numbers.ring, numbers.accommodation)
+    own = jnp.delete(moves, HANDEDNESS, axis=1)[plan.move]
 
-    def double(state: tuple[Numeric, Numeric], ancestor: Numeric) -> tuple[Numeric, Numeric]:
-        maps, weights = state
-        return _compose(maps[..., ancestor], maps), weights[ancestor] * weights
+    def double(nodes: Numeric, ancestor: Numeric) -> Numeric:
+        return _compose(nodes.at[ancestor].get(mode="promise_in_bounds"), nodes)
 
-    def step(state: tuple[Numeric, Numeric], ancestor: Numeric) -> tuple[Numeric, None]:
-        return jax.lax.cond(ancestor.any(), double, lambda same, _: same, state, ancestor), None
+    def step(nodes: Numeric, ancestor: Numeric) -> tuple[Numeric, None]:
+        return jax.lax.cond(ancestor.any(), double, lambda same, _: same, nodes, ancestor), None
 
     _, ancestors = jax.lax.scan(lambda up, _: (up[up], up), plan.parent, length=DOUBLINGS)
-    (maps, weights), _ = jax.lax.scan(
-        jax.checkpoint(step), (own[:6].reshape(2, 3, -1), own[7]), ancestors
-    )
+    nodes, _ = jax.lax.scan(jax.checkpoint(step), own, ancestors)
     bases = plan.recipe.points(numbers.ring, numbers.gap)[plan.point_base]
-    by_point = maps.transpose(2, 0, 1)[plan.point_node]
-    return sum(by_point[:, :, k] * bases[:, k, None] for k in range(3)), weights
+    maps = nodes[plan.point_node][:, :6].reshape(-1, 2, 3)
+    return sum(maps[:, :, k] * bases[:, k, None] for k in range(3)), nodes[:, 6]
 
 
 def _beams(
@@ -140,7 +140,7 @@ def _assemble(
 def solve(vector: Numeric, plan: Plan, terms: int, angle_nodes: int) -> system.Solution:
     numbers, assemble = Numbers.unpack(vector), functools.partial(_assemble, terms, angle_nodes)
     temperatures = numbers.temperatures[plan.panel_wall]
-    solution = system.solve(assemble, vector, plan, temperatures, numbers.speed)
+    solution = system.solve(assemble, vector, plan, plan.panel_wall == 0, temperatures, numbers.speed)
     valid = jnp.isfinite(vector).all() & (numbers.temperatures > 0).all()
     return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), solution)
 

@@ -11,10 +11,15 @@ import numpy as np
 from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Profile, Triangle
-from ratchetopt.model.performance import MOVING
-from ratchetopt.model.values import Numeric, derivative_order, is_traced, namespace, peek, peek_all
+from ratchetopt.model.performance import MOVING, NO_WALL
+from ratchetopt.model.values import Numeric, derivative_order, is_traced, peek, peek_all
 from ratchetopt.solvers.fredholm import equal_cells, general, system, tracing, triangle
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings, settings_for
+
+
+# Outside jit, differentiating one compiled function costs about as much as one array operation.
+_pack_triangle = jax.jit(triangle.pack)
+_pack_general = jax.jit(general.pack, static_argnums=1)
 
 
 class Problem(NamedTuple):
@@ -25,8 +30,7 @@ class Problem(NamedTuple):
         solve: From such a vector to the results and the flux on every panel.
         transition_matrix: From such a vector to K in ν = K ν.
         settings: The resolution in use.
-        rows: The panels that make up the walls.
-        walls, edges: Those panels' walls, and their fractions; the moving wall runs from x = 1.
+        walls, edges: Each panel's wall, and its fractions; the moving wall runs from x = 1.
         dropped: The measure of the rays left out.
         size: Which of the padded sizes is in use.
     """
@@ -35,7 +39,6 @@ class Problem(NamedTuple):
     solve: Callable[[Numeric], system.Solution]
     transition_matrix: Callable[[Numeric], np.ndarray]
     settings: Settings
-    rows: slice
     walls: np.ndarray
     edges: np.ndarray
     dropped: float = 0.0
@@ -75,9 +78,8 @@ def discretise(engine: Engine, resolution: str | Settings, least_size: int = 0) 
 
 
 def _convex(engine: Engine, settings: Settings) -> Problem:
-    numbers = [*engine.groove.parameters().values(), engine.speed, engine.temperature_ratio]
-    vector = namespace(numbers).array([*numbers, engine.degrees_of_freedom], float)
-    mirror = numbers[2]
+    vector = (_pack_triangle if is_traced(engine) else triangle.pack)(engine)
+    mirror = engine.groove.parameters()["mirror_accommodation"]
     if isinstance(settings, EqualCells):
         if peek(mirror) or (peek(mirror) is not None and is_traced(mirror)):
             raise SolverLimitError("Equal cells need a perfect mirror. Use another resolution.")
@@ -86,7 +88,6 @@ def _convex(engine: Engine, settings: Settings) -> Problem:
             lambda v: equal_cells.solve(v, settings.cells),
             lambda v: np.asarray(equal_cells.transition_matrix(v, settings.cells)),
             settings,
-            slice(None),
             *equal_cells.layout(settings.cells),
         )
     emits = is_traced(mirror) or bool(mirror > 0)
@@ -95,7 +96,6 @@ def _convex(engine: Engine, settings: Settings) -> Problem:
         lambda v: triangle.solve(v, settings, emits),
         lambda v: system.transition_matrix(triangle.balance(v, settings, emits)),
         settings,
-        slice(None),
         *triangle.mesh(settings, emits).layout(),
     )
 
@@ -133,24 +133,18 @@ def _general(engine: Engine, settings: Resolution, least_size: int) -> Problem:
     traced = tracing.trace(
         _geometry(engine), dataclasses.replace(settings, angle_span=span), least_size
     )
-    groove, order = engine.groove, (settings.degree + 1, settings.angle_nodes)
-    vector = general.pack(
-        traced.walls,
-        groove.vertices[1:-1],
-        groove.accommodation,
-        engine.segment_temperatures,
-        engine.gap,
-        engine.speed,
-        float(engine.degrees_of_freedom),
-    )
+    order = settings.degree + 1, settings.angle_nodes
+    # The far panel comes first, and the padding last.
+    panels, rows = len(traced.plan.panel_wall), slice(1, len(traced.mesh.wall) + 1)
+    walls, edges = np.full(panels, NO_WALL), np.zeros((panels, 2))
+    walls[rows], edges[rows] = traced.mesh.wall + MOVING, traced.mesh.edges
     return Problem(
-        vector,
+        (_pack_general if is_traced(engine) else general.pack)(engine, traced.walls),
         lambda v: general.solve(v, traced.plan, *order),
         lambda v: system.transition_matrix(general.balance(v, traced.plan, *order)),
         settings,
-        slice(1, len(traced.mesh.wall) + 1),
-        traced.mesh.wall + MOVING,
-        traced.mesh.edges,
+        walls,
+        edges,
         traced.dropped,
         traced.size,
     )

@@ -5,14 +5,13 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from ratchetopt.errors import AccuracyWarning, InputError, SolverLimitError
 from ratchetopt.model.engine import Engine, require_engine, revalidated, warn_if_unmakeable
 from ratchetopt.model.moments import internal_energy
-from ratchetopt.model.performance import MOVING, Flux, Performance
-from ratchetopt.model.values import checked_count, is_traced, namespace, peek, peek_all
+from ratchetopt.model.performance import MOVING, NO_WALL, Flux, Performance
+from ratchetopt.model.values import checked_count, is_traced, peek_all
 from ratchetopt.solvers.fredholm.problem import Problem, discretise
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Settings
 from ratchetopt.solvers.fredholm.system import Solution
@@ -20,7 +19,7 @@ from ratchetopt.solvers.fredholm.system import Solution
 # The difference from a second resolution can be small by chance, so the estimate is a multiple.
 _SAFETY = 4.0
 _ROUNDING = 1e-12
-_NOTABLE_DROP = 2e-5
+_NOTABLE_DROP = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,19 +90,15 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
 def result_of(engine: Engine, problem: Problem, solution: Solution | None = None) -> FredholmResult:
     """Solve a problem, unless its solution is given, and wrap that for the user."""
     quantities, series = solution or problem.solve(problem.vector)
+    if not np.isfinite(peek_all(quantities) or 0.0).all():
+        raise SolverLimitError(f"The Fredholm solver failed on this engine ({engine}). Use ro.tpmc.")
+    walls = problem.walls
+    edges = np.where((walls == MOVING)[:, None], 1 - problem.edges[:, ::-1], problem.edges)
     if not is_traced(quantities):
-        quantities, series = np.asarray(quantities), np.asarray(series)
-    if (seen := peek(quantities)) is not None and not np.isfinite(seen).all():
-        raise SolverLimitError(
-            f"The Fredholm solver failed on this engine ({engine}). Use ro.tpmc."
-        )
-    # Users count along the moving wall from x = 0, against the solver's direction.
-    moving = (problem.walls == MOVING)[:, None]
-    signs = np.where(moving, (-1.0) ** np.arange(series.shape[1]), 1.0)
-    edges = np.where(moving, 1 - problem.edges[:, ::-1], problem.edges)
-    flux = Flux(problem.walls, edges, series[problem.rows] * signs)
-    values = jax.numpy.unstack(quantities) if namespace(quantities) is not np else quantities
-    return FredholmResult(*values, flux, engine, problem.settings)
+        used = walls != NO_WALL
+        quantities = tuple(np.float64(value) for value in quantities)
+        walls, edges, series = walls[used], edges[used], np.asarray(series)[used]
+    return FredholmResult(*quantities, Flux(walls, edges, series), engine, problem.settings)
 
 
 def _estimate_error(engine: Engine, settings: Settings) -> Performance:

@@ -46,9 +46,12 @@ class Totals(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """The four quantities, in the order of `QUANTITIES`, and the flux as [panel, term]."""
+    """The four quantities, in the order of `QUANTITIES`, and the flux as [panel, term].
 
-    quantities: Numeric
+    On the moving wall the flux is a series in +x, as users count, against the wall's direction.
+    """
+
+    quantities: tuple[Numeric, ...]
     flux: Numeric
 
 
@@ -135,6 +138,8 @@ def _steady_state_jvp(assemble: Assembler, primals: Any, tangents: Any) -> Any:
     assembly = assemble(numbers, integers, None)
     flux_for, flux = _factor(assembly)
 
+    # Storing nothing keeps the residuals few, and JAX's overhead grows with their number.
+    @jax.checkpoint
     def at_fixed_flux(numbers: Numeric) -> tuple[Numeric, Numeric, Totals]:
         single = assemble(numbers, integers, flux)
         emitted, arrived = balance(single, flux)
@@ -151,20 +156,26 @@ def _steady_state_jvp(assemble: Assembler, primals: Any, tangents: Any) -> Any:
 
 
 def solve(
-    assemble: Assembler, numbers: Numeric, integers: Any, temperatures: Numeric, speed: Numeric
+    assemble: Assembler,
+    numbers: Numeric,
+    integers: Any,
+    moves: Numeric,
+    temperatures: Numeric,
+    speed: Numeric,
 ) -> Solution:
     """The steady flux, scaled so that the walls emit 1 in all, and what follows from it."""
     flux, totals = _steady_state(assemble, numbers, integers)
-    return Solution(quantities(totals, temperatures, speed), flux)
+    signs = jnp.where(moves[:, None], (-1.0) ** np.arange(flux.shape[1])[None], 1.0)
+    return Solution(quantities(totals, temperatures, speed), flux * signs)
 
 
-def quantities(totals: Totals, temperatures: Numeric, speed: Numeric) -> Numeric:
+def quantities(totals: Totals, temperatures: Numeric, speed: Numeric) -> tuple[Numeric, ...]:
     """Force ratio, power, heat and efficiency."""
     tangential, normal, heats = totals
     work, heat = tangential * speed, heats.sum()
     # The moving wall's heat follows from the energy balance.
     drawn = heat_drawn(jnp.append(heats, work - heat), jnp.append(temperatures, 1.0))
-    return jnp.stack([tangential / normal, work / normal, heat / normal, efficiency(work, drawn)])
+    return tangential / normal, work / normal, heat / normal, efficiency(work, drawn)
 
 
 def transition_matrix(system: Balance) -> np.ndarray:

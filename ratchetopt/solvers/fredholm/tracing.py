@@ -9,15 +9,15 @@ import numpy as np
 from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.outline import segment_lengths
 from ratchetopt.solvers.fredholm import scene, walk
-from ratchetopt.solvers.fredholm.cutting import BEAM_ROWS, FAR_PANEL, cut_into_beams
+from ratchetopt.solvers.fredholm.cutting import BEAM_ROWS, FAR_PANEL, PANEL, WEIGHT_NODE, cut_into_beams
 from ratchetopt.solvers.fredholm.mesh import Mesh, build_mesh
 from ratchetopt.solvers.fredholm.resolution import Resolution
-from ratchetopt.solvers.fredholm.tubes import BASE, NODE
+from ratchetopt.solvers.fredholm.tubes import NODE, ORIGIN
 
 MOST_SEGMENTS = 200
 LARGEST_SIZE = 4
 # The beams are summed in this many batches, and those that hold only padding are skipped.
-BATCHES = 32
+BATCHES = 12
 # Past this, the rays given up would spoil the result.
 _MOST_DROPPED = 1e-3
 _TO_TPMC = "Use ro.tpmc, a coarser resolution, or a profile simplified by ro.simplify."
@@ -34,11 +34,9 @@ class Capacity(NamedTuple):
     beams: int
 
     @classmethod
-    def of(cls, size: int, mesh_size: int | None = None) -> "Capacity":
-        """Few panels may have very many beams; past size 2, padding them would cost too much."""
-        linear, square = 2 ** (size if mesh_size is None else max(mesh_size, min(size, 2))), 4**size
-        mesh = 36 * linear, 48 * linear, 320 * linear
-        return cls(*mesh, 1024 * square, 8192 * square, 8192 * square)
+    def of(cls, size: int) -> "Capacity":
+        linear, square = 2**size, 4**size
+        return cls(36 * linear, 48 * linear, 320 * linear, 768 * square, 2048 * square, 6144 * square)
 
 
 class Geometry(NamedTuple):
@@ -49,6 +47,12 @@ class Geometry(NamedTuple):
     gap: float
     derivatives_at_0: int = 0
     derivatives_at_1: int = 0
+
+    def walls(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ring, and each wall's accommodation and whether it needs panels; the mouth first."""
+        accommodation = np.array([1.0, *self.accommodation])
+        emits = (accommodation > 0) | (self.derivatives_at_0 > 0)
+        return scene.ring_of(np.reshape(self.vertices, (-1, 2))), accommodation, emits
 
 
 class Plan(NamedTuple):
@@ -88,6 +92,15 @@ def _padded(array: np.ndarray, length: int, dtype: type | None = None) -> np.nda
     return padded
 
 
+def _capacity_for(needs: dict[str, int], size: int) -> Capacity:
+    """Small sizes grow as one, to save compilations. Large ones grow by parts, to save memory."""
+    lengths = {}
+    for part in (("walls", "panels", "bases"), ("nodes", "points"), ("beams",)):
+        room = Capacity.of(max(_size_for(**{name: needs[name] for name in part}), min(size, 1)))
+        lengths |= {name: getattr(room, name) for name in part}
+    return Capacity(**lengths)
+
+
 def _attempts(least: int, cutoff: float) -> Iterator[tuple[int, float, float]]:
     """A size, a cutoff, and the most that may be dropped with them.
 
@@ -95,57 +108,43 @@ def _attempts(least: int, cutoff: float) -> Iterator[tuple[int, float, float]]:
     """
     for size in range(max(least, 1), LARGEST_SIZE + 1):
         yield size, cutoff, _MOST_DROPPED
-        if size > 1:
-            yield size, 30 * cutoff, min(1e5 * cutoff, _MOST_DROPPED)
+        if size > 2:
+            yield size, 30 * cutoff, min(1e4 * cutoff, _MOST_DROPPED)
     for larger in (1e-9, 1e-8, 1e-7):
         if larger > cutoff:
             yield LARGEST_SIZE, larger, _MOST_DROPPED
 
 
-def _tables(capacity: Capacity, moves: np.ndarray) -> tuple[np.ndarray, ...]:
-    points, maps = np.empty((capacity.points, 5)), np.empty((capacity.nodes, 8))
-    nodes = np.empty((capacity.nodes, 4), np.int64)
-    points[:2], nodes[0], maps[0] = [[0, 0, 1, 0, 0], [0, 1, 0, 0, 1]], 0, moves[0]
-    tubes = np.empty((2 * capacity.nodes, 5), np.int64)
-    return points, nodes, maps, tubes, np.empty((16 * capacity.nodes, 4))
+class _Found(NamedTuple):
+    points: np.ndarray
+    nodes: np.ndarray
+    beams: np.ndarray
+    fixed: np.ndarray
+    dropped: float
 
 
-@functools.lru_cache(maxsize=2)
-def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Trace:
-    """Trace a geometry. If its tubes are too many, give up the thinnest, or else refuse."""
-    vertices = np.reshape(geometry.vertices, (-1, 2))
-    if len(vertices) - 1 > MOST_SEGMENTS:
-        raise SolverLimitError(
-            f"The profile has {len(vertices) - 1} segments; the Fredholm solver takes up to "
-            f"{MOST_SEGMENTS}. Use ro.tpmc, or ro.simplify the profile."
-        )
-    ring, accommodation = scene.ring_of(vertices), np.array([1.0, *geometry.accommodation])
-    diffuse = accommodation > 0
-    emits = diffuse | (geometry.derivatives_at_0 > 0)
-    mesh = build_mesh(ring[1:], accommodation[1:], emits[1:], geometry.gap, resolution)
-    cuts = scene.list_cuts(len(emits), mesh, geometry.gap, resolution.reach)
-    needs = {"walls": len(emits), "panels": len(mesh.wall) + 1, "bases": len(cuts.panel_after)}
-    if (mesh_size := _size_for(**needs)) > LARGEST_SIZE:
-        raise SolverLimitError(
-            f"The groove needs {len(mesh.wall)} panels, too many for memory. {_TO_TPMC}"
-        )
+def _find_beams(
+    geometry: Geometry, cuts: scene.Cuts, lengths: np.ndarray, resolution: Resolution, least: int
+) -> _Found:
+    """Walk and cut, with ever larger tables and then ever fewer tubes, until they fit."""
+    ring, accommodation, emits = geometry.walls()
     # Between two perfect mirrors, molecules travel only in the second derivative.
-    wanted = np.triu(np.outer(emits, emits))
-    wanted &= diffuse[:, None] | diffuse[None, :] | (geometry.derivatives_at_0 > 1)
+    diffuse = (accommodation > 0) | (geometry.derivatives_at_0 > 1)
+    wanted = np.triu(np.outer(emits, emits) & (diffuse[:, None] | diffuse[None, :]))
     bases, moves = cuts.recipe.points(ring, geometry.gap), scene.moves(ring, accommodation)
-    edges, entries = scene.triangulate(ring[1:], geometry.gap)
-    widths = np.append(0.0, np.diff(mesh.edges)[:, 0])
-    walls = np.append(0, mesh.wall)
-    lengths = widths * segment_lengths(ring)[walls]
-    lengths[FAR_PANEL] = 1.0
-
-    used, zeros = np.zeros(4, np.int64), geometry.derivatives_at_1
-    for size, cutoff, allowed in _attempts(mesh_size, resolution.cutoff):
+    layout = (*scene.triangulate(ring[1:], geometry.gap), bases, moves, wanted)
+    # Along a curved mirror, tubes multiply far faster than its pieces do.
+    finest = resolution.cutoff * max(len(emits) / 20, 1.0) ** 2
+    sources, used = np.flatnonzero(wanted.any(axis=1)), np.zeros(3, np.int64)
+    for size, cutoff, allowed in _attempts(least, finest):
         room = Capacity.of(size)
-        tables = _tables(room, moves)
-        dropped = walk.walk(
-            edges, entries, bases, moves, wanted, accommodation, zeros, cutoff, tables, used
-        )
+        # The walk also visits what the plan leaves out.
+        points, maps = np.empty((2 * room.points, 5)), np.empty((2 * room.nodes, 8))
+        nodes, tubes = np.empty((len(maps), 4), np.int64), np.empty((len(maps), 5), np.int64)
+        points[:2], nodes[0], maps[0] = [[0, 0, 1, 0, 0], [0, 1, 0, 0, 1]], 0, moves[0]
+        tables = points, nodes, maps, tubes, np.empty((6 * len(maps), 4))
+        zeros = geometry.derivatives_at_1
+        dropped = walk.walk(*layout, sources, accommodation, zeros, cutoff, tables, used)
         if not dropped <= allowed:
             continue
         beams, fixed = np.empty((BEAM_ROWS, room.beams), np.int32), np.empty((2, room.beams))
@@ -154,29 +153,68 @@ def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Tr
             resolution.angle_span, beams, fixed,
         )  # fmt: skip
         if count > 0:
-            break
-    else:
-        raise SolverLimitError(
-            "Rays bounce between this groove's mirrors in too many ways for the Fredholm "
-            f"solver to hold in memory. {_TO_TPMC}"
-        )
+            tables = points[: used[walk.POINTS]], nodes[: used[walk.NODES]]
+            found = _pruned(_Found(*tables, beams[:, :count], fixed[:, :count], dropped + slivers))
+            if _size_for(points=len(found.points), nodes=len(found.nodes)) <= LARGEST_SIZE:
+                return found
+    raise SolverLimitError(
+        "Rays bounce between this groove's mirrors in too many ways for the Fredholm solver to "
+        f"hold in memory. {_TO_TPMC}"
+    )
 
-    points, nodes = tables[0][: used[walk.POINTS]], tables[1][: used[walk.NODES]]
-    size = max(_size_for(**needs, nodes=len(nodes), points=len(points), beams=count), least_size)
-    room = Capacity.of(size, mesh_size)
+
+def _pruned(found: _Found) -> _Found:
+    """Without the points and nodes that no beam needs."""
+    points, nodes, beams = found[:3]
+    kept_points, kept_nodes = np.zeros(len(points), bool), np.zeros(len(nodes), bool)
+    kept_points[ORIGIN] = kept_points[beams[:PANEL]] = True
+    points = points[kept_points, NODE:].astype(np.int32)
+    kept_nodes[points[:, 0]] = kept_nodes[beams[WEIGHT_NODE]] = True
+    walk.mark_ancestors(nodes[:, walk.PARENT], kept_nodes)
+    point_index, node_index = np.cumsum(kept_points) - 1, np.cumsum(kept_nodes) - 1
+    beams[:PANEL], beams[WEIGHT_NODE] = point_index[beams[:PANEL]], node_index[beams[WEIGHT_NODE]]
+    nodes = nodes[kept_nodes]
+    points[:, 0], nodes[:, walk.PARENT] = node_index[points[:, 0]], node_index[nodes[:, walk.PARENT]]
+    return found._replace(points=points, nodes=nodes)
+
+
+@functools.lru_cache(maxsize=2)
+def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Trace:
+    """Trace a geometry. If its tubes are too many, give up the thinnest, or else refuse."""
+    if len(geometry.accommodation) > MOST_SEGMENTS:
+        raise SolverLimitError(
+            f"The profile has {len(geometry.accommodation)} segments; the Fredholm solver takes "
+            f"up to {MOST_SEGMENTS}. Use ro.tpmc, or ro.simplify the profile."
+        )
+    ring, accommodation, emits = geometry.walls()
+    mesh = build_mesh(ring[1:], accommodation[1:], emits[1:], geometry.gap, resolution)
+    cuts = scene.list_cuts(len(emits), mesh, geometry.gap, resolution.reach)
+    needs = {"walls": len(emits), "panels": len(mesh.wall) + 1, "bases": len(cuts.panel_after)}
+    if _size_for(**needs) > LARGEST_SIZE:
+        raise SolverLimitError(
+            f"The groove needs {len(mesh.wall)} panels, too many for memory. {_TO_TPMC}"
+        )
+    walls, widths = np.append(0, mesh.wall), np.append(0.0, np.diff(mesh.edges)[:, 0])
+    lengths = widths * segment_lengths(ring)[walls]
+    lengths[FAR_PANEL] = 1.0
+
+    found = _find_beams(geometry, cuts, lengths, resolution, max(_size_for(**needs), least_size))
+    needs |= {"nodes": len(found.nodes), "points": len(found.points), "beams": found.fixed.shape[1]}
+    size = max(_size_for(**needs), least_size)
+    room = _capacity_for(needs, size)
     plan = Plan(
         recipe=scene.Recipe(*(_padded(column, room.bases) for column in cuts.recipe)),
         panel_wall=_padded(walls, room.panels, np.int32),
         panel_width=_padded(widths, room.panels),
-        parent=_padded(nodes[:, walk.PARENT], room.nodes, np.int32),
-        move=_padded(nodes[:, walk.MOVE], room.nodes, np.int32),
-        point_node=_padded(points[:, NODE], room.points, np.int32),
-        point_base=_padded(points[:, BASE], room.points, np.int32),
-        beams=_batched(beams[:, :count], room.beams),
-        fixed=_batched(fixed[:, :count], room.beams),
-        count=np.int32(count),
+        parent=_padded(found.nodes[:, walk.PARENT], room.nodes, np.int32),
+        move=_padded(found.nodes[:, walk.MOVE], room.nodes, np.int32),
+        point_node=_padded(found.points[:, 0], room.points),
+        point_base=_padded(found.points[:, 1], room.points),
+        beams=_batched(found.beams, room.beams),
+        fixed=_batched(found.fixed, room.beams),
+        count=np.array(needs["beams"], np.int32),
     )
-    return Trace(plan, mesh, size, room.walls, dropped + slivers)
+    return Trace(plan, mesh, size, room.walls, found.dropped)
 
 
 def _batched(table: np.ndarray, length: int) -> np.ndarray:

@@ -12,8 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ratchetopt.model.engine import Engine
 from ratchetopt.model.performance import MOVING
-from ratchetopt.model.values import Numeric
+from ratchetopt.model.values import Numeric, namespace
 from ratchetopt.solvers.fredholm import system
 from ratchetopt.solvers.fredholm.exchange import (
     Beams,
@@ -60,6 +61,12 @@ class Numbers(NamedTuple):
             & (self.temperature_ratio > 0)
         )
         return jnp.where(valid & jnp.isfinite(jnp.stack(self)).all(), 1.0, jnp.nan)
+
+
+def pack(engine: Engine) -> Numeric:
+    """The vector for `Numbers`."""
+    numbers = [*engine.groove.parameters().values(), engine.speed, engine.temperature_ratio]
+    return namespace(numbers).array([*numbers, engine.degrees_of_freedom], float)
 
 
 class Mesh(NamedTuple):
@@ -187,7 +194,7 @@ def solve(vector: Numeric, resolution: Resolution, mirror_emits: bool) -> system
     numbers, moves = Numbers(*vector), mesh(resolution, mirror_emits).wall == WEDGE
     assemble = functools.partial(_assemble, resolution, mirror_emits)
     temperatures = jnp.where(moves, 1.0, numbers.temperature_ratio)
-    solution = system.solve(assemble, vector, None, temperatures, numbers.speed)
+    solution = system.solve(assemble, vector, None, moves, temperatures, numbers.speed)
     return jax.tree.map(lambda part: part * numbers.validity(), solution)
 
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ratchetopt._runtime import kernel
+from ratchetopt._runtime import subroutine
 
 DX, DY, OFFSET, EDGE = range(4)
 # Columns of the table of points: the place in the emitting wall's frame, then how it got there.
@@ -21,7 +21,7 @@ MOST_CORNERS = 1024
 _ON_THE_LINE = 2e-13
 
 
-@kernel
+@subroutine
 def place(
     points: np.ndarray, index: int, maps: np.ndarray, node: int, bases: np.ndarray, base: int
 ) -> None:
@@ -32,20 +32,20 @@ def place(
     points[index, W], points[index, NODE], points[index, BASE] = w, node, base
 
 
-@kernel
+@subroutine
 def copy_rows(source: np.ndarray, start: int, target: np.ndarray, at: int, count: int) -> None:
     for row in range(count):
         for column in range(4):
             target[at + row, column] = source[start + row, column]
 
 
-@kernel
+@subroutine
 def _side(rows: np.ndarray, row: int, x: float, y: float, w: float) -> float:
     side = rows[row, DX] * y - rows[row, DY] * x - rows[row, OFFSET] * w
     return side if abs(side) > _ON_THE_LINE * (w + abs(x) + abs(y)) else 0.0
 
 
-@kernel
+@subroutine
 def sides(
     rows: np.ndarray, start: int, count: int, points: np.ndarray, point: int
 ) -> tuple[bool, bool]:
@@ -58,7 +58,7 @@ def sides(
     return left, right
 
 
-@kernel
+@subroutine
 def clip(
     rows: np.ndarray, start: int, count: int, points: np.ndarray, point: int, sign: float, at: int
 ) -> int:
@@ -87,7 +87,7 @@ def clip(
     return written - at
 
 
-@kernel
+@subroutine
 def measure(rows: np.ndarray, start: int, count: int, points: np.ndarray) -> float:
     """∫ dp dθ. All the rays from a wall measure twice its length."""
     total = 0.0
@@ -99,3 +99,10 @@ def measure(rows: np.ndarray, start: int, count: int, points: np.ndarray) -> flo
             + points[point, Y] * (rows[row, DY] - rows[following, DY])
         )
     return total
+
+
+@subroutine
+def set_row(table: np.ndarray, row: int, values: tuple[int, ...]) -> None:
+    """`table[row] = values`, which would take numba seconds to compile."""
+    for column, value in enumerate(values):
+        table[row, column] = value

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ratchetopt._runtime import kernel
+from ratchetopt._runtime import kernel, subroutine
 from ratchetopt.solvers.fredholm.tubes import (
     MOST_CORNERS,
     NORMAL,
@@ -18,6 +18,7 @@ from ratchetopt.solvers.fredholm.tubes import (
     copy_rows,
     measure,
     place,
+    set_row,
     sides,
 )
 
@@ -30,12 +31,12 @@ HANDEDNESS, WEIGHT = 6, 7
 # Columns of the table of tubes that have landed.
 START, COUNT, END_NODE, SOURCE, TARGET = range(5)
 # How much of each table is in use.
-POINTS, NODES, TUBES, ROWS = range(4)
+POINTS, NODES, TUBES = range(3)
 DOUBLINGS = 12
 _MOST_BOUNCES = 2**DOUBLINGS - 2
 
 
-@kernel
+@subroutine
 def _add_node(
     nodes: np.ndarray, maps: np.ndarray, node: int, parent: int, moves: np.ndarray, move: int
 ) -> None:
@@ -55,10 +56,11 @@ def _add_node(
     nodes[node, ZEROS] = nodes[parent, ZEROS] + (factor == 0)
 
 
-@kernel
+@subroutine
 def _half_fan(rows: np.ndarray, at: int, length: float, start: int, forwards: bool) -> None:
     """The rays from a wall on one side of its normal; `start + 1` is its other end."""
-    rows[at : at + 3] = 0.0
+    for row in range(at, at + 3):
+        rows[row, 0] = rows[row, 1] = rows[row, 2] = 0.0
     rows[at, 1] = 1.0
     pole, upright = (at + 1, at + 2) if forwards else (at + 2, at + 1)
     rows[pole, 0] = 1.0 if forwards else -1.0
@@ -74,6 +76,7 @@ def walk(
     bases: np.ndarray,
     moves: np.ndarray,
     wanted: np.ndarray,
+    sources: np.ndarray,
     strengths: np.ndarray,
     most_zeros: int,
     cutoff: float,
@@ -88,6 +91,7 @@ def walk(
         bases: The base points; wall w runs from number w + 2 to the next. Wall 0 is the mouth.
         moves: The frames and reflections, in the columns of `maps`.
         wanted: [source, target], whether to keep the tubes between two walls.
+        sources: The walls to start from.
         strengths: What each wall's dropped tubes count for.
         most_zeros: How many wholly diffuse walls a tube may bounce off.
         cutoff: The least weighted measure of a tube.
@@ -99,9 +103,7 @@ def walk(
     # A pending tube: its first row, its number of rows, the half-edge that it reaches, its node.
     pending = np.empty((len(nodes), 4), np.int64)
     point, node_count, tube_count, row_count, dropped = 2, 1, 0, 0, 0.0
-    for source in range(len(wanted)):
-        if not wanted[source].any():
-            continue
+    for source in sources:
         if point + 4 > len(points) or node_count + 1 > len(nodes):
             return math.nan
         root, node_count = node_count, node_count + 1
@@ -112,7 +114,7 @@ def walk(
         depth = 0
         for forwards in (False, True):
             _half_fan(rows, MOST_CORNERS + 3 * depth, length, point, forwards)
-            pending[depth] = (MOST_CORNERS + 3 * depth, 3, -1, root)
+            set_row(pending, depth, (MOST_CORNERS + 3 * depth, 3, -1, root))
             depth += 1
         point += 2
 
@@ -137,7 +139,7 @@ def walk(
                     continue
                 if wanted[source, wall]:
                     copy_rows(rows, top, landed, row_count, count)
-                    tubes[tube_count] = (row_count, count, node, source, wall)
+                    set_row(tubes, tube_count, (row_count, count, node, source, wall))
                     tube_count, row_count = tube_count + 1, row_count + count
                 absorbs = moves[2 + 2 * wall, WEIGHT] == 0
                 if wall == 0 or nodes[node, ZEROS] + absorbs > most_zeros:
@@ -158,11 +160,17 @@ def walk(
                 copy_rows(rows, top, rows, 0, count)
                 for side in range(2):
                     size = clip(rows, 0, count, points, point, 1.0 - 2 * side, top)
-                    pending[depth] = (top, size, exits[side], node)
+                    set_row(pending, depth, (top, size, exits[side], node))
                     top, depth = top + size, depth + 1
                 point += 1
             elif left or right:
-                pending[depth] = (top, count, exits[0] if left else exits[1], node)
+                set_row(pending, depth, (top, count, exits[0] if left else exits[1], node))
                 depth += 1
-    used[:] = (point, node_count, tube_count, row_count)
+    used[POINTS], used[NODES], used[TUBES] = point, node_count, tube_count
     return dropped
+
+
+@kernel
+def mark_ancestors(parents: np.ndarray, marked: np.ndarray) -> None:
+    for node in range(len(parents) - 1, 0, -1):
+        marked[parents[node]] |= marked[node]
