@@ -34,9 +34,9 @@ def read_text(path: PathLike) -> str:
     raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
 
 
-def refuse_to_overwrite(path: PathLike) -> None:
+def refuse_to_overwrite(path: PathLike, remedy: str = "ask to overwrite it") -> None:
     if os.path.lexists(path):
-        raise InputError(f"{path} exists already. Choose another name, or ask to overwrite it.")
+        raise InputError(f"{path} exists already. Choose another name, or {remedy}.")
 
 
 def write_atomically(path: PathLike, content: str | bytes, *, overwrite: bool) -> Path:

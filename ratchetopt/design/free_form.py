@@ -94,7 +94,7 @@ class ProfileDesign:
         if checkpoint is not None and os.path.lexists(checkpoint):
             saved = load(checkpoint)
             require_same_problem(f"The checkpoint {checkpoint}", saved.problem, self._problem)
-            self._subject = saved.device or saved.engine
+            self._subject = saved.subject
             self._rows = saved.history.to_dict("records")
             self._evaluations = self._rows[-1]["evaluation"]
 
@@ -170,14 +170,18 @@ class ProfileDesign:
         """Solve again more finely. Search on at that resolution if the coarser one had misled."""
         subject, goal = outcome.subject, self._goal
         fine = fredholm(as_engine(subject), "fine")
-        before, after = (np.array(goal.scores(subject, result)) for result in (outcome.performance, fine))
+        before, after = (
+            np.array(goal.scores(subject, result)) for result in (outcome.performance, fine)
+        )
         if goal.min_power is not None and before[1] >= 0 > after[1]:
             # Ask the coarser solver for as much more power as it overstates, and a little extra.
             excess = power_of(subject, outcome.performance) / power_of(subject, fine)
             search.goal = dataclasses.replace(goal, min_power=goal.min_power * (excess + 5e-5))
             outcome = search.run(subject, speed_step)
             subject, fine = outcome.subject, fredholm(as_engine(outcome.subject), "fine")
-            before, after = (np.array(goal.scores(subject, result)) for result in (outcome.performance, fine))
+            before, after = (
+                np.array(goal.scores(subject, result)) for result in (outcome.performance, fine)
+            )
         misled = np.any((before[1:] >= 0) & (after[1:] < 0))
         if misled or abs(after[0] - before[0]) > _TRUSTED_CHANGE * abs(after[0]):
             return dataclasses.replace(search, goal=goal, resolution="fine").run(
@@ -235,6 +239,7 @@ def design_profile(
             raise
         message = "Interrupted: this is the best design so far, and TPMC has not checked it."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return dataclasses.replace(design, problem=design.problem | {"interrupted": True})
     finally:
         work.save(design or work.best_so_far())
     return design

@@ -91,7 +91,8 @@ class Search:
         if given is not None:
             values = self._subject.parameters() | dict(given)
             yield np.clip([values[name] for name in self._names], self._lower, self._upper)
-        for _ in range(_SPARE_STARTS):
+        may_help = self._shapes_vary or "gap" in self._names
+        for _ in range(_SPARE_STARTS if may_help else 1):
             yield self._lower + spread.random(1)[0] * (self._upper - self._lower)
 
     def _first_sample(self, candidates: Iterator[np.ndarray]) -> tuple[np.ndarray, Sample]:
@@ -130,7 +131,7 @@ class Search:
         """The best design, unchecked, and why it did not converge. None is a scattered start."""
         spread, outcomes = qmc.Halton(len(self._names), rng=seed), []
         with progress("optimize", None, "evaluations") as bar:
-            for self._start, given in enumerate(starts):  # noqa: B020
+            for self._start, given in enumerate(starts):
                 outcomes.append(self._climb(self._candidates(given, spread), most, bar))
         climb, trouble = max(outcomes, key=lambda o: (-o[0].shortfall, o[0].best.values[0]))
         margins = dict(zip(self._goal.constraint_names, climb.best.values[1:], strict=False))
@@ -158,8 +159,9 @@ class Search:
 
 
 def require_constraints_met(design: Design, goal: Goal) -> None:
-    subject = design.device or design.engine
-    margins = zip(goal.constraint_names, goal.margins(subject, design.performance), strict=True)
+    margins = zip(
+        goal.constraint_names, goal.margins(design.subject, design.performance), strict=True
+    )
     if broken := [name for name, margin in margins if margin < -1e-12]:
         power = design.performance.power if design.si is None else design.si.power_density
         raise InputError(

@@ -20,5 +20,5 @@ def require_same_problem(what: str, stored: Mapping[str, Any], asked: Mapping[st
     if changes := list(differences(stored, json.loads(json.dumps(asked)))):
         raise InputError(
             f"{what} belongs to another problem: {'; '.join(changes[:6])}. Undo the change, or "
-            "choose a new name."
+            "start afresh under a new name."
         )

@@ -42,6 +42,11 @@ class Design:
     problem: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def subject(self) -> Subject:
+        """The device if there is one, or else the engine: where a further search starts."""
+        return self.device or self.engine
+
+    @property
     def si(self) -> DevicePerformance | None:
         """The results in SI units, for a device."""
         return None if self.device is None else self.device.in_si(self.performance)
@@ -70,7 +75,7 @@ class Design:
     def __str__(self) -> str:
         held = f"; held by {', '.join(self.at_bounds)}" if self.at_bounds else ""
         rows = {
-            "design": self.device or self.engine,
+            "design": self.subject,
             "result": self.performance,
             "in SI": self.si,
             "search": ("converged" if self.converged else "NOT CONVERGED") + held,

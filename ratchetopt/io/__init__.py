@@ -1,1 +1,1 @@
-"""Files in and out: profiles, study files and SPARTA decks."""
+"""Files: profiles, study files, SPARTA decks and logs, and what the commands write."""

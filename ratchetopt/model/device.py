@@ -123,9 +123,8 @@ class Device(Value):
     def knudsen_number(self) -> float:
         """The mean free path at the colder temperature, over the cell's larger dimension."""
         colder = min(self.groove_temperature, self.wall_temperature)
-        vertices = np.asarray(peek(self.groove.vertices))
-        size = max(np.ptp(vertices[:, 0]), self.gap / self.period - vertices[:, 1].min())
-        return float(find_gas(self.gas).mean_free_path(colder, self.pressure) / size / self.period)
+        free_path = find_gas(self.gas).mean_free_path(colder, self.pressure)
+        return float(free_path / (cell_size(self.engine) * self.period))
 
     def in_si(self, performance: Performance) -> DevicePerformance:
         """Either solver's result for `self.engine` in SI units. Warns below Kn = 10."""
@@ -186,6 +185,12 @@ class Device(Value):
 
     def _repr_svg_(self) -> str:
         return sketch(self.groove.vertices, self.groove.accommodation, self.engine.gap, str(self))
+
+
+def cell_size(engine: Engine) -> float:
+    """The larger of the gas cell's width and height, in periods."""
+    vertices = np.asarray(peek(engine.groove.vertices))
+    return float(max(np.ptp(vertices[:, 0]), engine.gap - vertices[:, 1].min()))
 
 
 # What the optimizers work on.

@@ -8,7 +8,7 @@ from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.engine import checked_degrees_of_freedom
 from ratchetopt.model.values import Numeric, checked_number, checked_positive
 
-_REFERENCE_TEMPERATURE = 273.15
+REFERENCE_TEMPERATURE = 273.15
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Gas:
 
     def mean_free_path(self, temperature: Numeric, pressure: Numeric) -> Numeric:
         """The viscosity-based mean free path (√π / 2) μ c / p, in m."""
-        warming = temperature / _REFERENCE_TEMPERATURE
+        warming = temperature / REFERENCE_TEMPERATURE
         viscosity = self.viscosity * warming**self.viscosity_exponent
         return constants.pi**0.5 / 2 * viscosity * self.thermal_speed(temperature) / pressure
 

@@ -23,7 +23,16 @@ from ratchetopt.solvers.fredholm.tubes import (
     set_row,
     sides,
 )
-from ratchetopt.solvers.fredholm.walk import COUNT, HANDEDNESS, PARENT, POINTS, SOURCE, TUBES, WEIGHT, ZEROS
+from ratchetopt.solvers.fredholm.walk import (
+    COUNT,
+    HANDEDNESS,
+    PARENT,
+    POINTS,
+    SOURCE,
+    TUBES,
+    WEIGHT,
+    ZEROS,
+)
 
 # Rows of the table of beams. FIRST and LAST each start a pair of points, whose line gives a
 # direction; a pair of ORIGINs stands for the fixed one in `fixed`. START, STOP and PANEL each

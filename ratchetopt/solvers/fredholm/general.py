@@ -140,7 +140,9 @@ def _assemble(
 def solve(vector: Numeric, plan: Plan, terms: int, angle_nodes: int) -> system.Solution:
     numbers, assemble = Numbers.unpack(vector), functools.partial(_assemble, terms, angle_nodes)
     temperatures = numbers.temperatures[plan.panel_wall]
-    solution = system.solve(assemble, vector, plan, plan.panel_wall == 0, temperatures, numbers.speed)
+    solution = system.solve(
+        assemble, vector, plan, plan.panel_wall == 0, temperatures, numbers.speed
+    )
     valid = jnp.isfinite(vector).all() & (numbers.temperatures > 0).all()
     return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), solution)
 

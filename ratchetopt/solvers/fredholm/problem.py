@@ -16,7 +16,6 @@ from ratchetopt.model.values import Numeric, derivative_order, is_traced, peek, 
 from ratchetopt.solvers.fredholm import equal_cells, general, system, tracing, triangle
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings, settings_for
 
-
 # Outside jit, differentiating one compiled function costs about as much as one array operation.
 _pack_triangle = jax.jit(triangle.pack)
 _pack_general = jax.jit(general.pack, static_argnums=1)

@@ -91,7 +91,9 @@ def result_of(engine: Engine, problem: Problem, solution: Solution | None = None
     """Solve a problem, unless its solution is given, and wrap that for the user."""
     quantities, series = solution or problem.solve(problem.vector)
     if not np.isfinite(peek_all(quantities) or 0.0).all():
-        raise SolverLimitError(f"The Fredholm solver failed on this engine ({engine}). Use ro.tpmc.")
+        raise SolverLimitError(
+            f"The Fredholm solver failed on this engine ({engine}). Use ro.tpmc."
+        )
     walls = problem.walls
     edges = np.where((walls == MOVING)[:, None], 1 - problem.edges[:, ::-1], problem.edges)
     if not is_traced(quantities):

@@ -9,7 +9,13 @@ import numpy as np
 from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.outline import segment_lengths
 from ratchetopt.solvers.fredholm import scene, walk
-from ratchetopt.solvers.fredholm.cutting import BEAM_ROWS, FAR_PANEL, PANEL, WEIGHT_NODE, cut_into_beams
+from ratchetopt.solvers.fredholm.cutting import (
+    BEAM_ROWS,
+    FAR_PANEL,
+    PANEL,
+    WEIGHT_NODE,
+    cut_into_beams,
+)
 from ratchetopt.solvers.fredholm.mesh import Mesh, build_mesh
 from ratchetopt.solvers.fredholm.resolution import Resolution
 from ratchetopt.solvers.fredholm.tubes import NODE, ORIGIN
@@ -36,7 +42,9 @@ class Capacity(NamedTuple):
     @classmethod
     def of(cls, size: int) -> "Capacity":
         linear, square = 2**size, 4**size
-        return cls(36 * linear, 48 * linear, 320 * linear, 768 * square, 2048 * square, 6144 * square)
+        return cls(
+            36 * linear, 48 * linear, 320 * linear, 768 * square, 2048 * square, 6144 * square
+        )
 
 
 class Geometry(NamedTuple):
@@ -174,7 +182,10 @@ def _pruned(found: _Found) -> _Found:
     point_index, node_index = np.cumsum(kept_points) - 1, np.cumsum(kept_nodes) - 1
     beams[:PANEL], beams[WEIGHT_NODE] = point_index[beams[:PANEL]], node_index[beams[WEIGHT_NODE]]
     nodes = nodes[kept_nodes]
-    points[:, 0], nodes[:, walk.PARENT] = node_index[points[:, 0]], node_index[nodes[:, walk.PARENT]]
+    points[:, 0], nodes[:, walk.PARENT] = (
+        node_index[points[:, 0]],
+        node_index[nodes[:, walk.PARENT]],
+    )
     return found._replace(points=points, nodes=nodes)
 
 

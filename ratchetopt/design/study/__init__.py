@@ -1,0 +1,1 @@
+"""Optuna studies: their spaces, storage, trials and dashboard."""

@@ -1,0 +1,1 @@
+"""Pictures. Each function takes matplotlib axes, or makes some, and returns them."""
