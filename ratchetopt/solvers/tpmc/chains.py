@@ -9,14 +9,16 @@ import numpy as np
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.moments import internal_energy
 from ratchetopt.model.outline import segment_lengths
-from ratchetopt.solvers.tpmc import flights
+from ratchetopt.solvers.tpmc import controls, flights
 from ratchetopt.solvers.tpmc.emission import emission_table
 from ratchetopt.solvers.tpmc.line_index import build_index
 
 # Fixed, so that the result does not depend on the number of threads. A group is one thread's task.
-GROUPS, CHAINS_PER_GROUP = 32, 12
+GROUPS, CHAINS_PER_GROUP = 32, 4
 CHAINS = GROUPS * CHAINS_PER_GROUP
 _MOST_BINS, _BINS_IN_ALL = 50, 1000
+# Flights of each chain that the control variates learn from.
+_RECORDS = 1536
 _NO_PATH = np.empty((0, 4))
 
 
@@ -31,6 +33,14 @@ class Tallies(NamedTuple):
 
     def copy(self) -> "Tallies":
         return Tallies(self.sums.copy(), self.histograms.copy())
+
+
+def _places(emitting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each wall's first place and its span. The groove's places emit equally at rest."""
+    # A hair short of a whole number, so that a wall's end stays in its last place.
+    spans = emitting / (emitting.sum() or 1.0) * (controls.GROOVE_PLACES - 1e-6)
+    firsts = controls.MOVING_PLACES + np.append(0.0, np.cumsum(spans[:-1]))
+    return np.append(firsts, 0.0), np.append(spans, controls.MOVING_PLACES - 1e-6)
 
 
 class Chains:
@@ -49,6 +59,7 @@ class Chains:
         # The moving wall has a tally of its own, last, even if a segment shares its temperature.
         self.reservoirs, reservoir = np.unique(temperatures, return_inverse=True)
         internal = internal_energy(engine.degrees_of_freedom)
+        emitting = self.accommodation * self.lengths
         self._walls = np.column_stack(
             [
                 corners[:-1],
@@ -58,13 +69,18 @@ class Chains:
                 np.append(2 * np.sqrt(temperatures / math.pi), 0.0),
                 np.append((0.75 + internal) * temperatures, internal),
                 np.append(reservoir, len(self.reservoirs)),
+                *_places(emitting[:-1]),
             ]
         )
+        self._table = np.zeros((controls.WORTH + controls.PLACES, controls.FORETOLD))
+        self._records = np.empty(
+            (CHAINS, controls.SCORES + controls.FORETOLD, _RECORDS), np.float32
+        )
+        self._learnt_from = 0
         self._index = tuple(build_index(corners))
 
         # The flux of an engine at rest, which is uniform, is the nearest start that we know.
         random = np.random.default_rng(seed)
-        emitting = self.accommodation * self.lengths
         first_walls = random.choice(len(emitting), CHAINS, p=emitting / emitting.sum())
         self._places = np.column_stack([first_walls, random.uniform(1e-9, 1 - 1e-9, CHAINS)])
         self._random_states = random.integers(2**64, size=CHAINS, dtype=np.uint64)
@@ -80,18 +96,29 @@ class Chains:
             self._walls,
             self._index,
             self.emission.cells,
+            self._table,
+            self.engine.speed,
             self.engine.gap,
             float(until),
             self._random_states[chains],
             self._places[chains],
             self.tallies.sums[chains],
             self.tallies.histograms[group],
+            self._records[chains],
             path,
         )
 
     def advance(self, until: int, spread: Callable[..., Iterable[Any]]) -> None:
         """Run every chain to `until` collisions; `spread` is a `map` over threads."""
         list(spread(lambda g: self._fly(g, CHAINS_PER_GROUP, until, _NO_PATH), range(GROUPS)))
+
+    def learn(self) -> None:
+        """Improve the control variates, if many more flights have been recorded."""
+        count = int(self.tallies.sums[:, flights.RECORDED].min())
+        if count > 2 * self._learnt_from or self._learnt_from < count == _RECORDS:
+            recorded = self._records[:, :, :count].swapaxes(0, 1).reshape(-1, CHAINS * count)
+            self._table = controls.learn(recorded, self.emission.bin_probabilities)
+            self._learnt_from = count
 
     def record_legs(self, count: int) -> np.ndarray:
         """(x, y, dx, dy) at the start of one molecule's next straight legs."""

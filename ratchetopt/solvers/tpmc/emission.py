@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ratchetopt.errors import SolverLimitError
+from ratchetopt.solvers.tpmc.controls import DIRECTIONS
 
-# Directions fall into this many equally likely bins, whose counts serve as control variates.
-BINS = 12
 FASTEST = 100.0
 # Columns of `EmissionTable.cells`. The last three each start the four coefficients of a cubic.
 KEEP, ALIAS, START, WIDTH, BIN, ACCEPT, SPEED, ENERGY = 0, 1, 2, 3, 4, 5, 9, 13
@@ -22,11 +21,10 @@ _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
 class EmissionTable(NamedTuple):
-    """Cells in the sine of the angle to the normal, and the exact mean of each control."""
+    """Cells in the sine of the angle to the normal, and the probability of each bin of cells."""
 
     cells: np.ndarray
     bin_probabilities: np.ndarray
-    mean_momentum: float
 
 
 def _speed_integrals(speed: float, sine: np.ndarray) -> np.ndarray:
@@ -77,7 +75,7 @@ def emission_table(speed: float) -> EmissionTable:
     ceiling = 1.0001 * np.polynomial.polynomial.polyval(np.linspace(0, 1, 9), shape.T).max(axis=1)
     probabilities = widths * (density @ _WEIGHTS)
     probabilities /= probabilities.sum()
-    bins = np.minimum(BINS * (np.cumsum(probabilities) - probabilities / 2), BINS - 1).astype(int)
+    bins = np.arange(count) * DIRECTIONS // count
     cells = np.column_stack(
         [
             *_alias(ceiling * widths),
@@ -89,7 +87,4 @@ def emission_table(speed: float) -> EmissionTable:
             cubic(energy / number / 2),
         ]
     )
-    # Every emitted molecule has, on average, the wall's own tangential velocity.
-    return EmissionTable(
-        np.ascontiguousarray(cells), np.bincount(bins, probabilities, BINS), mean_momentum=speed
-    )
+    return EmissionTable(np.ascontiguousarray(cells), np.bincount(bins, probabilities))

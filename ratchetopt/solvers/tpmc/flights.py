@@ -9,12 +9,12 @@ import math
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import kernel
+from ratchetopt._runtime import kernel, subroutine
+from ratchetopt.solvers.tpmc.controls import CELL, DIRECTIONS, FORETOLD, LANDING, SCORES, WORTH
 from ratchetopt.solvers.tpmc.emission import (
     ACCEPT,
     ALIAS,
     BIN,
-    BINS,
     ENERGY,
     KEEP,
     SPEED,
@@ -22,14 +22,13 @@ from ratchetopt.solvers.tpmc.emission import (
     WIDTH,
 )
 
-# Columns of the wall table.
-X, Y, NEXT_X, NEXT_Y, TANGENT_X, TANGENT_Y, ACCOMMODATION, MEAN_SPEED, MEAN_ENERGY, RESERVOIR = (
-    range(10)
-)
-# Columns of a chain's tally. Each kind of wall has BINS counts and one momentum as its controls.
-COLLISIONS, LOST, TANGENTIAL, NORMAL, MOVING_CONTROLS = range(5)
-GROOVE_CONTROLS = MOVING_CONTROLS + BINS + 1
-HEATS = GROOVE_CONTROLS + BINS + 1
+# Columns of the wall table. The last two map a fraction of the wall to a place in `controls`.
+X, Y, NEXT_X, NEXT_Y, TANGENT_X, TANGENT_Y, ACCOMMODATION = range(7)
+MEAN_SPEED, MEAN_ENERGY, RESERVOIR, FIRST_PLACE, PLACE_SPAN = range(7, 12)
+# Columns of a chain's tally. CONTROLS starts the three sums from the table, and then the emitted
+# tangential momentum less its mean, for the moving wall and for the groove.
+COLLISIONS, LOST, RECORDED, TANGENTIAL, NORMAL, CONTROLS = range(6)
+HEATS = CONTROLS + FORETOLD + 2
 
 # A flight this long is caught between mirrors; it is given up and counted as lost.
 MOST_BOUNCES = 10_000_000
@@ -40,7 +39,7 @@ _UNIT = 2.0**-53
 _HALF_UNIT = 2.0**-32
 
 
-@kernel
+@subroutine
 def _advance(state: int) -> tuple[int, int]:
     """SplitMix64 (Steele, Lea and Flood, 2014): the next state, and 64 random bits."""
     state = uint64(state + uint64(0x9E3779B97F4A7C15))
@@ -49,19 +48,19 @@ def _advance(state: int) -> tuple[int, int]:
     return state, bits ^ (bits >> uint64(31))
 
 
-@kernel
+@subroutine
 def _uniform(state: int) -> tuple[int, float]:
     state, bits = _advance(state)
     return state, np.int64(bits >> uint64(11)) * _UNIT
 
 
-@kernel
+@subroutine
 def _cubic(cells: np.ndarray, cell: int, column: int, t: float) -> float:
     low = cells[cell, column] + t * cells[cell, column + 1]
     return low + t * t * (cells[cell, column + 2] + t * cells[cell, column + 3])
 
 
-@kernel
+@subroutine
 def _draw_from_moving_wall(cells: np.ndarray, state: int) -> tuple[int, int, float]:
     """A cell by the alias method, then a place in it by rejection."""
     while True:
@@ -75,22 +74,33 @@ def _draw_from_moving_wall(cells: np.ndarray, state: int) -> tuple[int, int, flo
             return state, cell, t
 
 
+@subroutine
+def _place(walls: np.ndarray, wall: int, fraction: float) -> int:
+    # Places are shorter towards a wall's ends, where molecules linger in sharp corners.
+    end = math.sqrt(0.5 * min(fraction, 1 - fraction))
+    fraction = end if fraction < 0.5 else 1 - end
+    return int(walls[wall, FIRST_PLACE] + fraction * walls[wall, PLACE_SPAN])
+
+
 @kernel
 def fly(
     walls: np.ndarray,
     index: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     cells: np.ndarray,
+    table: np.ndarray,
+    wall_speed: float,
     gap: float,
     until: float,
     random_states: np.ndarray,
     places: np.ndarray,
     tallies: np.ndarray,
     histogram: np.ndarray,
+    records: np.ndarray,
     path: np.ndarray,
 ) -> int:
     """Run each chain until its tally has `until` collisions, and finish the flight it is on.
 
-    A chain's place is a wall and a fraction along it. The rows of `path`, if it has any, get
+    A chain's place is a wall and a fraction along it. Its first flights go to `records`. The rows of `path`, if it has any, get
     (x, y, dx, dy) at the start of each straight leg. Returns how many rows were written.
     """
     spans, starts, listed, centre = index
@@ -101,8 +111,10 @@ def fly(
     for chain in range(len(places)):
         state, tally = random_states[chain], tallies[chain]
         source, source_fraction = uint64(int(places[chain, 0])), places[chain, 1]
-        collisions, tangential, normal = tally[COLLISIONS], 0.0, 0.0
+        collisions, recorded = tally[COLLISIONS], int(tally[RECORDED])
+        first_place = _place(walls, source, source_fraction)
         while collisions < until:
+            tangential = normal = 0.0
             if source == mouth:
                 state, cell, t = _draw_from_moving_wall(cells, state)
                 dx = cells[cell, START] + t * cells[cell, WIDTH]
@@ -111,8 +123,8 @@ def fly(
                 energy = _cubic(cells, cell, ENERGY, t) + walls[mouth, MEAN_ENERGY]
                 tangential -= speed * dx
                 normal -= speed * dy
-                tally[uint64(MOVING_CONTROLS + int(cells[cell, BIN]))] += 1
-                tally[MOVING_CONTROLS + BINS] += speed * dx
+                direction = int(cells[cell, BIN])
+                tally[CONTROLS + FORETOLD] += speed * dx - wall_speed
                 x, y = source_fraction, gap
             else:
                 state, draw = _uniform(state)
@@ -121,12 +133,16 @@ def fly(
                 dx = sine * walls[source, TANGENT_X] - cosine * walls[source, TANGENT_Y]
                 dy = sine * walls[source, TANGENT_Y] + cosine * walls[source, TANGENT_X]
                 speed, energy = walls[source, MEAN_SPEED], walls[source, MEAN_ENERGY]
-                tally[uint64(GROOVE_CONTROLS + int(draw * BINS))] += 1
-                tally[GROOVE_CONTROLS + BINS] += sine
+                direction = int(draw * DIRECTIONS)
+                tally[CONTROLS + FORETOLD + 1] += sine
                 x = walls[source, X] + source_fraction * (walls[source, NEXT_X] - walls[source, X])
                 y = walls[source, Y] + source_fraction * (walls[source, NEXT_Y] - walls[source, Y])
 
-            wall, give_up = source, collisions + MOST_BOUNCES
+            emission = uint64(_place(walls, source, source_fraction) * DIRECTIONS + direction)
+            for score in range(FORETOLD):
+                tally[CONTROLS + score] += table[emission, score]
+
+            wall, origin, give_up = source, source, collisions + MOST_BOUNCES
             while True:
                 if written < len(path):
                     path[written, 0], path[written, 1] = x, y
@@ -185,9 +201,23 @@ def fly(
                 along = 2 * (dx * walls[wall, TANGENT_X] + dy * walls[wall, TANGENT_Y])
                 dx, dy = along * walls[wall, TANGENT_X] - dx, along * walls[wall, TANGENT_Y] - dy
 
+            tally[TANGENTIAL] += tangential
+            tally[NORMAL] += normal
+            if recorded < records.shape[2]:
+                records[chain, CELL, recorded] = emission
+                records[chain, LANDING, recorded] = _place(walls, source, source_fraction)
+                records[chain, SCORES, recorded] = tangential
+                records[chain, SCORES + 1, recorded] = normal
+                records[chain, SCORES + 2, recorded] = energy * (
+                    int(source == mouth) - int(origin == mouth)
+                )
+                recorded += 1
+
+        last_place = _place(walls, source, source_fraction)
+        for score in range(FORETOLD):
+            worth = table[WORTH + first_place, score] - table[WORTH + last_place, score]
+            tally[CONTROLS + score] += worth
         random_states[chain] = state
         places[chain, 0], places[chain, 1] = source, source_fraction
-        tally[COLLISIONS] = collisions
-        tally[TANGENTIAL] += tangential
-        tally[NORMAL] += normal
+        tally[COLLISIONS], tally[RECORDED] = collisions, recorded
     return written

@@ -21,11 +21,11 @@ from ratchetopt.solvers.tpmc.chains import CHAINS, Chains, Tallies
 DEFAULT_COLLISIONS = 10**7
 DEFAULT_CAP = 10**9
 # The next three count collisions in one chain. The longest round keeps Ctrl-C prompt.
-_LEAST_WARM_UP = 64
-_SHORTEST_ROUND = 256
-_LONGEST_ROUND = 2**15
-# A chain forgets its start during the first 1/32 to 1/16 of its length, which is discarded.
-_WARM_UP_SHARE = 16
+_LEAST_WARM_UP = 384
+_SHORTEST_ROUND = 512
+_LONGEST_ROUND = 2**17
+# A chain forgets its start during the first 1/10 to 1/5 of its length, which is discarded.
+_WARM_UP_SHARE = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ def tpmc(
     Args:
         engine: The engine.
         collisions: How many wall collisions to simulate (default 10⁷). With `rtol` it is the cap
-            (default 10⁹). A run takes at least about 120,000.
+            (default 10⁹). A run takes at least about 115,000.
         rtol: Stop once the efficiency's standard error is this share of it; at rest, the force
             ratio's. Warns if the cap comes first.
         seed: One seed gives one result, at any number of threads.
@@ -142,6 +142,7 @@ class Run:
                 self._chains.advance(self._length, pool.map if threads > 1 else map)
                 if self._length == mark:
                     self._marks.append((mark, self._chains.tallies.copy()))
+                    self._chains.learn()
                 while len(self._marks) > 1 and self._marks[1][0] * _WARM_UP_SHARE <= self._length:
                     del self._marks[0]
                 if self._length >= least:

@@ -8,27 +8,14 @@ import numpy as np
 from ratchetopt.model.performance import MOVING, Estimate, Flux, Performance, efficiency
 from ratchetopt.solvers.tpmc import flights
 from ratchetopt.solvers.tpmc.chains import Chains, Tallies
-from ratchetopt.solvers.tpmc.emission import BINS
-
-# With fewer emissions a bin than this, a few chains would decide the regression.
-_LEAST_COUNT = 2.0
 
 
-def _controls(chains: Chains, sums: np.ndarray) -> np.ndarray:
-    """For each chain, sums over its emissions that are known to have mean zero."""
-    emission = chains.emission
-    controls = [np.empty((len(sums), 0))]
-    for start, probabilities, mean in (
-        (flights.MOVING_CONTROLS, emission.bin_probabilities, emission.mean_momentum),
-        (flights.GROOVE_CONTROLS, np.full(BINS, 1 / BINS), 0.0),
-    ):
-        counts = sums[:, start : start + BINS]
-        emitted = counts.sum(axis=1, keepdims=True)
-        if emitted.mean() * probabilities.min() >= _LEAST_COUNT:
-            # The last bin's count follows from the others'.
-            controls.append((counts - emitted * probabilities)[:, :-1])
-            controls.append(sums[:, start + BINS, None] - emitted * mean)
-    return np.hstack(controls)
+def _controls(sums: np.ndarray) -> np.ndarray:
+    """For each chain, the sums that are known to have mean zero, each scaled to about 1."""
+    controls = sums[:, flights.CONTROLS : flights.HEATS]
+    # One that only a few chains have met would let those few decide the regression.
+    controls = controls[:, np.count_nonzero(controls, axis=0) > len(sums) / 2]
+    return controls / np.abs(controls).mean(axis=0)
 
 
 def _means_and_influences(scores: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -38,7 +25,11 @@ def _means_and_influences(scores: np.ndarray, controls: np.ndarray) -> tuple[np.
     """
     design = np.column_stack([np.ones(len(scores)), controls])
     # einsum keeps BLAS's own threads from spinning against the tracer's.
-    weights = np.einsum("ij,nj->in", np.linalg.inv(np.einsum("ni,nj->ij", design, design)), design)
+    weights = np.einsum(
+        "ij,nj->in",
+        np.linalg.pinv(np.einsum("ni,nj->ij", design, design), 1e-10, hermitian=True),
+        design,
+    )
     fitted = np.einsum("in,ns->is", weights, scores)
     leverage = np.einsum("ni,in->n", design, weights)
     residuals = scores - np.einsum("ni,is->ns", design, fitted)
@@ -59,7 +50,7 @@ def estimate(chains: Chains, tallies: Tallies) -> Estimate:
     drawn = heats[:, heats.sum(axis=0) > 0].sum(axis=1)
 
     scores = np.column_stack([tangential, normal, heat, drawn])
-    means, pulls = _means_and_influences(scores, _controls(chains, sums))
+    means, pulls = _means_and_influences(scores, _controls(sums))
 
     def ratio(top: int, bottom: int) -> tuple[float, float]:
         value = means[top] / means[bottom]
