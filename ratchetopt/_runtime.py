@@ -38,7 +38,7 @@ def enable_jax_cache() -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
-    if jax.config.jax_compilation_cache_dir is None and (folder := cache_folder("jax")):
+    if jax.config.values["jax_compilation_cache_dir"] is None and (folder := cache_folder("jax")):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
         # JAX decides at its first compilation whether it has a cache.
@@ -70,5 +70,5 @@ def subroutine(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It allocates nothing and Python cannot call it, so it compiles faster."""
     import numba
 
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", **options)(function)

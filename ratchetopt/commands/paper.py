@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import ratchetopt as ro
 
@@ -29,13 +30,13 @@ class Paper:
         self,
         engine: Any,
         name: str,
-        curve: Sequence[float],
+        curve: ArrayLike,
         points: Sequence[float],
         gaps: Sequence[float],
         tune: Any = SPEED,
     ) -> pd.DataFrame:
         """A Fredholm curve, and TPMC at some of its points, each at the curve's speed."""
-        values = sorted({*points, *([] if self.quick else np.round(curve, 6))})
+        values = sorted({*points, *([] if self.quick else np.round(np.array(curve), 6))})
         table = ro.sweep(engine, {"gap": gaps, name: values}, tune).assign(solver="fredholm")
         checks = []
         for seed, row in enumerate(table[table[name].isin(points)].to_dict("records")):
@@ -101,7 +102,7 @@ class Paper:
         curve = [0.02, 0.03, 0.075, 0.15, 0.25, 0.3, 0.5, 0.6, 0.85, 1.0]
         return self._both(ro.Engine(ro.Square(0.2)), "depth", curve, points, (0.0, 0.1))
 
-    def _guide(self, name: str, curve: Sequence[float], points: Sequence[float]) -> pd.DataFrame:
+    def _guide(self, name: str, curve: ArrayLike, points: Sequence[float]) -> pd.DataFrame:
         return self._both(_GUIDE, name, curve, points[1:3] if self.quick else points, (0.0, 0.1))
 
     def guide_angle(self) -> pd.DataFrame:

@@ -29,6 +29,10 @@ def _records(table: pd.DataFrame) -> Any:
     return json.loads(table.to_json(orient="records", double_precision=15))
 
 
+def _with_workers(arguments: dict[str, Any], workers: int | None) -> dict[str, Any]:
+    return arguments if workers is None else {**arguments, "workers": workers}
+
+
 def evaluate(path: Path) -> Report:
     study = StudyFile.read(path)
     subject, table = study.subject(), study.content.get("evaluate", {})
@@ -97,7 +101,7 @@ def explore(path: Path, output: Output, workers: int | None) -> Report:
     study = StudyFile.read(path)
     subject, arguments = study.subject(), _storage(study)
     output.check(*_DESIGN_FILES, "trials.csv")
-    found = run_explore(subject, **arguments | ({} if workers is None else {"workers": workers}))
+    found = run_explore(subject, **_with_workers(arguments, workers))
     folder, trials = output.claim(path.stem), found.trials
     files = [write_table(trials, folder / "trials.csv")]
     data = {"study": found.study.study_name, "trials": _records(trials), "best": None}
@@ -119,7 +123,7 @@ def sweep(path: Path, output: Output, workers: int | None) -> Report:
     study = StudyFile.read(path)
     subject, arguments = study.subject(), study.arguments("sweep", run_sweep)
     output.check("sweep.csv", "sweep.png")
-    table = run_sweep(subject, **arguments | ({} if workers is None else {"workers": workers}))
+    table = run_sweep(subject, **_with_workers(arguments, workers))
     folder = output.claim(path.stem)
     files = [write_table(table, folder / "sweep.csv")]
     if figure := sweep_figure(table, list(arguments["over"])):

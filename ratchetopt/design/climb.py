@@ -4,6 +4,7 @@ SciPy cannot be told that a point has no value. So an invalid point ends its run
 starts from the best point so far, inside a box too small to reach the invalid one.
 """
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ INVALID = (GeometryError, SolverLimitError)
 _INSIDE = 1e-7
 _SMALLEST_BOX = 1e-6
 _MOST_RESTARTS = 200
+# SLSQP can circle a point for ever; this many evaluations on one spot end its run.
+_ON_THE_SPOT = 10
 
 
 class Sample(NamedTuple):
@@ -48,6 +51,7 @@ class Climb:
     best: Sample = field(init=False)
     _last: tuple[np.ndarray, Sample] = field(init=False)
     _tried: np.ndarray = field(init=False)
+    _idle: int = field(init=False)
 
     @property
     def shortfall(self) -> float:
@@ -61,7 +65,10 @@ class Climb:
         if self.evaluations >= self.most_evaluations:
             raise _OutOfEvaluations
         self.evaluations += 1
-        self._tried = x
+        moved = np.abs((x - self._tried) / self.unit).max() > self.tolerance**0.5 / 10
+        self._tried, self._idle = x, 0 if moved else self._idle + 1
+        if self._idle > _ON_THE_SPOT:
+            raise _Stalled
         sample = self.sample(x)
         self._last = x, sample
         if _rank(sample) > _rank(self.best):
@@ -115,8 +122,10 @@ class Climb:
         box = np.inf
         for _ in range(_MOST_RESTARTS):
             origin, before = self.x, _rank(self.best)
+            self._tried, self._idle = origin, 0
             try:
-                self._run_scipy(box)
+                with contextlib.suppress(_Stalled):
+                    self._run_scipy(box)
             except _OutOfEvaluations:
                 break
             except INVALID as cause:
@@ -131,6 +140,10 @@ class Climb:
             elif not gained:
                 return ""
         return f"it was still improving after {self.evaluations} evaluations"
+
+
+class _Stalled(Exception):
+    pass
 
 
 class _OutOfEvaluations(Exception):

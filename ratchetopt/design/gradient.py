@@ -114,7 +114,7 @@ class Search:
     def _climb(self, candidates: Iterator[np.ndarray], most: int, bar: Any) -> tuple[Climb, str]:
         x, first = self._first_sample(candidates)
         unit = (self._upper - self._lower) / 5
-        # The useful speeds may be a sliver of their range, as they are at a small temperature ratio.
+        # The useful speeds may be a sliver of their range, as at a small temperature ratio.
         is_speed = (np.array(self._names) == "speed") & (x != 0) & (first.record.power > 0)
         unit = np.where(is_speed, np.clip(np.abs(x), unit / 1000, unit), unit)
 

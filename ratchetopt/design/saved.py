@@ -42,8 +42,8 @@ class _Quantities(_Record):
     heat: float
     efficiency: float
 
-    def numbers(self) -> list[float]:
-        return [getattr(self, name) for name in QUANTITIES]
+    def numbers(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in QUANTITIES}
 
 
 class _Fredholm(_Quantities):
@@ -53,7 +53,8 @@ class _Fredholm(_Quantities):
 
     def build(self, engine: Engine) -> Performance:
         kind: Any = EqualCells if "cells" in self.resolution else Resolution
-        return FredholmResult(*self.numbers(), self.flux.build(), engine, kind(**self.resolution))  # type: ignore[call-arg]
+        flux, resolution = self.flux.build(), kind(**self.resolution)
+        return FredholmResult(**self.numbers(), flux=flux, engine=engine, resolution=resolution)
 
 
 class _Tpmc(_Quantities):
@@ -67,7 +68,7 @@ class _Tpmc(_Quantities):
 
     def fields(self) -> dict[str, Any]:
         built = {"flux": self.flux.build(), "flux_stderr": self.flux_stderr.build()}
-        stderr = Performance(*self.stderr.numbers())
+        stderr = Performance(**self.stderr.numbers())
         return self.model_dump(exclude={"solver"}) | built | {"stderr": stderr}
 
     def build(self, engine: Engine) -> Performance:

@@ -18,9 +18,10 @@ from ratchetopt.model.grooves import Profile
 from ratchetopt.model.performance import Performance
 from ratchetopt.model.values import Numeric, peek_all
 from ratchetopt.solvers.fredholm.general import Numbers
-from ratchetopt.solvers.fredholm.problem import discretise
+from ratchetopt.solvers.fredholm.problem import Problem, discretise
 from ratchetopt.solvers.fredholm.solver import result_of
 from ratchetopt.solvers.fredholm.system import Solution
+from ratchetopt.solvers.fredholm.tracing import SIZES
 
 # The mesh changes as the shape does, and each change moves the value by about ten times this.
 _TOLERANCE = 2e-6
@@ -36,7 +37,11 @@ class Outcome(NamedTuple):
 
 @dataclass
 class ShapeSearch:
-    """`size` is the solver's padded size. It only grows, so that each is compiled once."""
+    """A search, and the solver's padded sizes that it may use.
+
+    Once it has left the smallest size it stays above it, which saves compilations. A step may need
+    one size more than the best shape does; a wilder one is refused, as it would take long to solve.
+    """
 
     goal: Goal
     limits: Limits
@@ -44,13 +49,18 @@ class ShapeSearch:
     most_evaluations: int
     on_better: Callable[[Subject, Performance], None]
     on_evaluation: Callable[[], Any]
-    size: int = 0
+    _sizes: range = SIZES
+    _last_size: int = 0
+
+    def _discretise(self, subject: Subject) -> Problem:
+        problem = discretise(as_engine(subject), self.resolution, self._sizes)
+        self._last_size = problem.size
+        return problem
 
     def _performance_sample(self, subject: Subject) -> Sample:
         """The built-in scores are linear in the results, so they need no JAX outside the solver."""
         engine = as_engine(subject)
-        problem = discretise(engine, self.resolution, self.size)
-        self.size = problem.size
+        problem = self._discretise(subject)
         solution, pull_back = jax.vjp(problem.solve, problem.vector)
         result = result_of(engine, problem, solution)
         values = self.goal.scores(subject, result)
@@ -70,9 +80,7 @@ class ShapeSearch:
         def scores(inner: Numeric, speed: Numeric) -> tuple[list[Numeric], Any]:
             vertices = jnp.concatenate([np.zeros((1, 2)), inner, np.array([[1.0, 0.0]])])
             moved = with_vertices(subject, vertices).replace(speed=speed)
-            problem = discretise(as_engine(moved), self.resolution, self.size)
-            self.size = problem.size
-            result = result_of(as_engine(moved), problem)
+            result = result_of(as_engine(moved), self._discretise(moved))
             return self.goal.scores(moved, result), peek_all(result)
 
         return differentiate(scores, subject.groove.vertices[1:-1], subject.speed)
@@ -100,6 +108,7 @@ class ShapeSearch:
         x = np.append(engine.groove.vertices[1:-1], start.speed)
 
         def on_better(_: np.ndarray, sample: Sample) -> None:
+            self._sizes = SIZES[min(self._last_size, 1) : self._last_size + 2]
             if np.all(sample.values[1:] >= 0):
                 self.on_better(*sample.record)
 
@@ -112,6 +121,7 @@ class ShapeSearch:
             self.most_evaluations,
             on_better,
         )
+        self._sizes = SIZES[self._sizes.start :]
         trouble = climb.run(x, self._sample(start, x))
         subject, performance = climb.best.record
         names = self.goal.constraint_names + self.limits.margins(subject.groove.vertices).names

@@ -84,13 +84,13 @@ def require_makeable(groove: Groove) -> None:
         raise GeometryError("The groove cuts into its neighbours, so the wall cannot be made.")
 
 
-def working_speed(subject: Subject, resolution: str | Settings, least_size: int = 0) -> float:
+def working_speed(subject: Subject, resolution: str | Settings) -> float:
     """Half the speed at which the force vanishes, if it falls linearly; near the best speed."""
     engine = as_engine(subject)
 
     def force(speed: float) -> float:
         moving = engine.replace(speed=speed)
-        return float(result_of(moving, discretise(moving, resolution, least_size)).force_ratio)
+        return float(result_of(moving, discretise(moving, resolution)).force_ratio)
 
     at_rest = force(0.0)
     drag = (at_rest - force(at_rest)) / at_rest if abs(at_rest) > 1e-9 else 0.0

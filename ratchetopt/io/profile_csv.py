@@ -24,7 +24,7 @@ _EMPTY = ("", "-", "na", "n/a", "nan", "none", "null")
 
 
 class _Column(NamedTuple):
-    index: int
+    position: int
     unit: str
 
 
@@ -136,11 +136,11 @@ def _y_scale(columns: dict[str, _Column]) -> float:
 def parse(text: str) -> Drawing:
     delimiter, columns, rows = _table(text)
     mark = _decimal_mark(
-        [(n, row[c.index]) for n, row in rows for c in columns.values()], delimiter
+        [(n, row[c.position]) for n, row in rows for c in columns.values()], delimiter
     )
 
     def value(number: int, row: list[str], name: str) -> float:
-        cell = row[columns[name].index] if name in columns else ""
+        cell = row[columns[name].position] if name in columns else ""
         is_wall = name in ("accommodation", "wall")
         if cell in _EMPTY and name not in ("x", "y"):
             return math.nan

@@ -15,7 +15,8 @@ from ratchetopt.io.drawing import WALL_KINDS, Drawing
 from ratchetopt.model.grooves import Groove
 
 _LAYER = re.compile(
-    rf"(?:({'|'.join(WALL_KINDS)})|accommodation[ _](\d[\d.e+-]*))(?:[ _]temperature[ _]ratio[ _](\d[\d.e+-]*))?"
+    rf"(?:({'|'.join(WALL_KINDS)})|accommodation[ _](\d[\d.e+-]*))"
+    r"(?:[ _]temperature[ _]ratio[ _](\d[\d.e+-]*))?"
 )
 _CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE")
 # Ends closer than this share of the drawing's size are joined.
@@ -83,7 +84,8 @@ def _chain(strokes: list[_Stroke], others: list[_Stroke]) -> Drawing:
     for stroke in others:
         if np.linalg.norm(np.array(stroke[:2])[:, None] - ends[loose], axis=-1).min() <= reach:
             raise InputError(
-                f"a line on layer {stroke.layer!r} continues the wall. Put it on a wall layer, or move it away."
+                f"a line on layer {stroke.layer!r} continues the wall. "
+                "Put it on a wall layer, or move it away."
             )
 
     path, walls = [loose[0]], []

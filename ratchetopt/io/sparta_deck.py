@@ -167,6 +167,7 @@ def write_sparta(
     colder = scales.temperature * min(float(np.min(engine.segment_temperatures)), 1.0)
     pressure = scales.gas.mean_free_path(colder, 1.0) / (free_path * scales.period)
     density, length = pressure / (constants.k * colder), scales.period
+    molecules = density * _area(engine) * length**2
 
     walls = np.column_stack([engine.groove.accommodation, engine.segment_temperatures])
     kinds, types = np.unique(walls, axis=0, return_inverse=True)
@@ -183,7 +184,7 @@ def write_sparta(
         "boundary p rs p",
         f"create_box 0 {length!r} {floor * length!r} {lid * length!r} -0.5 0.5",
         f"create_grid {run.cells[0]} {run.cells[1]} 1",
-        f"global nrho {density:.12g} fnum {density * _area(engine) * length**2 / run.particles:.12g}",
+        f"global nrho {density:.12g} fnum {molecules / run.particles:.12g}",
         f"global gridcut 0.0 comm/sort no surfmax {40 * len(vertices) + 100} splitmax 200",
         "balance_grid rcb cell",
         "species gas.species G",

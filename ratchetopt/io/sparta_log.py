@@ -46,7 +46,8 @@ def _estimate(blocks: np.ndarray, facts: list[float]) -> Estimate:
     total = table.sum(axis=0)
     jackknife = np.array([results(total - row) for row in table])
     errors = jackknife.std(axis=0) * np.sqrt(len(table) - 1)
-    return Estimate(*map(float, results(total)), stderr=Performance(*errors.tolist()))
+    force, power, heat, share = map(float, results(total))
+    return Estimate(force, power, heat, share, Performance(*errors.tolist()))
 
 
 def read_sparta(path: PathLike) -> Estimate:

@@ -1,5 +1,6 @@
 """The groove as a SPARTA surface: one period of the repeated wall, cut to a periodic box."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ def clipped_surface(vertices: np.ndarray) -> Surface:
     periods, within = np.divmod(vertices[:, 0], 1.0)
     within[-1], vertices[-1, 1] = within[0], vertices[0, 1]
     lines, segments = [], []
-    for segment, (start, stop) in enumerate(zip(vertices[:-1], vertices[1:], strict=True)):
+    for segment, (start, stop) in enumerate(itertools.pairwise(vertices)):
         first, last = int(periods[segment]), int(periods[segment + 1])
         step, here = (1 if last > first else -1), (within[segment], start[1])
         for period in range(first, last, step):

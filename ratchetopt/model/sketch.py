@@ -1,4 +1,4 @@
-"""A small SVG picture of a groove, for notebooks and the dashboard. It needs no plotting library."""
+"""A small SVG picture of a groove, for notebooks and the dashboard. It needs no matplotlib."""
 
 import textwrap
 from xml.sax.saxutils import escape
@@ -29,7 +29,7 @@ def sketch(
         (x1, y1), (x2, y2) = (np.array([start, end]) - [left, top]) * [scale, -scale] + _MARGIN
         return f'<path d="M{x1:.2f} {y1:.2f}L{x2:.2f} {y2:.2f}" stroke="{colour}"/>'
 
-    walls = [line(*points[i : i + 2], wall_colour(a)) for i, a in enumerate(accommodation)]
+    walls = [line(points[i], points[i + 1], wall_colour(a)) for i, a in enumerate(accommodation)]
     if gap is not None:
         walls.append(line(np.array([0, top]), np.array([1, top]), MOVING_COLOUR))
     base = height * scale + 2 * _MARGIN + 6

@@ -25,7 +25,7 @@ def namespace(*values: Any) -> Any:
     return jnp if is_traced(*values) else np
 
 
-def peek(value: Numeric) -> Numeric | None:
+def peek(value: Numeric) -> Numeric:
     """The number behind a value. `grad` lets us see it; `jit` and `vmap` give None."""
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()

@@ -103,7 +103,8 @@ def plot_pareto(
     front = front.loc[_column(front, power).sort_values().index]
     points = np.column_stack([front[power], 100 * _column(front, "efficiency")])
     ax = axes_or_new(ax)
-    ax.plot(*points.T, **({"marker": "o", "markersize": 4} | style))
+    style.setdefault("marker", "o")
+    ax.plot(*points.T, **style)
     ax.margins(0.25)
     ax.set(xlabel=label(power), ylabel=label("efficiency"))
     width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())

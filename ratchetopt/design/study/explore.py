@@ -89,7 +89,7 @@ def _open_study(
     home: Home, name: str, problem: StudyProblem, sampler: optuna.samplers.BaseSampler | None
 ) -> optuna.Study:
     with home.exclusive():
-        directions = ["maximize"] * len(problem.goals)
+        directions: list[Any] = ["maximize"] * len(problem.goals)
         study = optuna.create_study(
             storage=home.storage, study_name=name, directions=directions, sampler=sampler,
             load_if_exists=True,

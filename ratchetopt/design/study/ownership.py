@@ -1,4 +1,4 @@
-"""Which process runs which trial, so that a dead one's trials are closed and a live one's are not."""
+"""Which process runs which trial, so that only a dead one's trials are closed."""
 
 import contextlib
 import os

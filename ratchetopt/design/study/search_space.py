@@ -63,7 +63,7 @@ def _suggest(trial: optuna.trial.BaseTrial, name: str, distribution: Any) -> Any
     )
     return suggest(
         name, distribution.low, distribution.high, step=distribution.step, log=distribution.log
-    )  # type: ignore[operator]
+    )
 
 
 def _described(distribution: Any) -> list[Any]:
@@ -148,7 +148,7 @@ class SearchSpace:
     def describe(self) -> dict[str, Any]:
         if self.function is not None:
             return {"function": name_of(self.function)}
-        described = {
+        described: dict[Any, Any] = {
             name: {
                 "engine": branch.subject.to_dict(),
                 "vary": {key: _described(d) for key, d in branch.distributions.items()},

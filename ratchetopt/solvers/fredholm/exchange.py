@@ -135,7 +135,8 @@ def _integrate(beams: Beams, speed: Numeric, terms: int, rule: Rule, flux: Numer
             jnp.abs(facing * seen),
             4 * node_weight * (span * beams.weight)[None] * scale * width,
         )
-        moments = raised_moments(*stored(*first_moments(speeds, sines)), speeds * sines)
+        g0, rest = stored(*first_moments(speeds, sines))
+        moments = raised_moments(g0, rest, speeds * sines)
         number, momentum, energy = stored(*(moment * measure for moment in moments))
         push, lift = -(sines[:1] + sines[1:]), cosines[:1] + cosines[1:]
         # The added term integrates to nothing. It cancels the quadrature's error in equilibrium.

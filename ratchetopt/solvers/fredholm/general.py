@@ -114,13 +114,17 @@ def _assemble(
 
     def add(table: Numeric, batch: Numeric, fixed: Numeric, start: Numeric) -> Numeric:
         pairs = batch[cutting.PANEL : cutting.PANEL + 2]
-        weight = weights[batch[cutting.WEIGHT_NODE]] * (start + jnp.arange(width) < plan.count)
+        weight = weights[batch[cutting.WEIGHT_NODE]] * (
+            start + jnp.arange(width) < plan.beams_in_use
+        )
         beams = _beams(batch, fixed, points, weight, moves[pairs])
         return add_beams(table, beams, pairs, numbers.speed, gauss_rule(angle_nodes), flux)
 
     @jax.checkpoint
     def step(table: Numeric, batch: tuple[Numeric, ...]) -> tuple[Numeric, None]:
-        return jax.lax.cond(batch[2] < plan.count, add, lambda same, *_: same, table, *batch), None
+        return jax.lax.cond(
+            batch[2] < plan.beams_in_use, add, lambda same, *_: same, table, *batch
+        ), None
 
     batches = plan.beams, plan.fixed, width * np.arange(BATCHES)
     table, _ = jax.lax.scan(step, empty_table(len(moves), terms, flux), batches)

@@ -53,8 +53,8 @@ def _is_convex_triangle(engine: Engine) -> bool:
     return alpha is None or gamma is None or bool(gamma <= alpha)
 
 
-def discretise(engine: Engine, resolution: str | Settings, least_size: int = 0) -> Problem:
-    if not jax.config.jax_enable_x64:
+def discretise(engine: Engine, resolution: str | Settings, sizes: range = tracing.SIZES) -> Problem:
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise InputError(
             "The Fredholm solver needs double precision, which has been switched off. Call "
             "jax.config.update('jax_enable_x64', True)."
@@ -73,7 +73,7 @@ def discretise(engine: Engine, resolution: str | Settings, least_size: int = 0) 
             "Equal cells need a Triangle with gamma_deg <= alpha_deg, at gap = 0. Use another "
             "resolution."
         )
-    return _general(engine, settings, least_size)
+    return _general(engine, settings, sizes)
 
 
 def _convex(engine: Engine, settings: Settings) -> Problem:
@@ -124,14 +124,12 @@ def _geometry(engine: Engine) -> tracing.Geometry:
     return tracing.Geometry(flat, tuple(accommodation.tolist()), float(gap), at_0, at_1)
 
 
-def _general(engine: Engine, settings: Resolution, least_size: int) -> Problem:
+def _general(engine: Engine, settings: Resolution, sizes: range) -> Problem:
     # A fast wall emits into a cone about 1 / speed wide.
     speed = peek(engine.speed)
     narrowing = 1 if speed is None else min(max(math.ceil(abs(speed)), 1), 32)
     span = max(settings.angle_span / narrowing, 0.001)
-    traced = tracing.trace(
-        _geometry(engine), dataclasses.replace(settings, angle_span=span), least_size
-    )
+    traced = tracing.trace(_geometry(engine), dataclasses.replace(settings, angle_span=span), sizes)
     order = settings.degree + 1, settings.angle_nodes
     # The far panel comes first, and the padding last.
     panels, rows = len(traced.plan.panel_wall), slice(1, len(traced.mesh.wall) + 1)

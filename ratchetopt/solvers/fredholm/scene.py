@@ -73,14 +73,14 @@ def moves(ring: Numeric, accommodation: Numeric) -> Numeric:
 
 def list_cuts(walls: int, mesh: Mesh, gap: float, reach: float) -> Cuts:
     """With a gap, the moving wall's panels repeat out to `reach`, between two far directions."""
-    rows = [(0, 0, 0, 0, 0, 0, 1), (0, 0, 0, 0, 0, 1, 0)]
+    rows: list[tuple[float, ...]] = [(0, 0, 0, 0, 0, 0, 1), (0, 0, 0, 0, 0, 1, 0)]
     rows += [(wall, 0, 1, 0, 0, 0, 1) for wall in range(walls)]
     rows += [(walls - 1, 1, 1, 0, 0, 0, 1), (0, 0, 0, 0.5, 1, 0, 1)]
     panel_after = [FAR_PANEL] * len(rows)
     spans = np.zeros((walls, 3), np.int64)
     for wall in np.unique(mesh.wall).tolist():
-        panels = np.flatnonzero(mesh.wall == wall)
-        starts, panels = mesh.edges[panels, 0].tolist(), (panels + 1).tolist()
+        own = np.flatnonzero(mesh.wall == wall)
+        starts, panels = mesh.edges[own, 0].tolist(), (own + 1).tolist()
         new: list[tuple[float, ...]]
         if wall == 0 and gap > 0:
             periods = math.ceil(reach)
@@ -93,7 +93,7 @@ def list_cuts(walls: int, mesh: Mesh, gap: float, reach: float) -> Cuts:
             new = [(wall, fraction, 1, 0, 0, 0, 1) for fraction in [*starts, 1.0]]
             spans[wall] = len(rows), len(rows) + len(new) - 1, 0
             panel_after += [*panels, FAR_PANEL]
-        rows += new  # type: ignore[arg-type]
+        rows += new
     on_wall, *columns = np.array(rows, float).T
     return Cuts(Recipe(on_wall.astype(np.int32), *columns), spans, np.array(panel_after))
 

@@ -100,7 +100,9 @@ def result_of(engine: Engine, problem: Problem, solution: Solution | None = None
         used = walls != NO_WALL
         quantities = tuple(np.float64(value) for value in quantities)
         walls, edges, series = walls[used], edges[used], np.asarray(series)[used]
-    return FredholmResult(*quantities, Flux(walls, edges, series), engine, problem.settings)
+    force, power, heat, efficiency = quantities
+    flux = Flux(walls, edges, series)
+    return FredholmResult(force, power, heat, efficiency, flux, engine, problem.settings)
 
 
 def _estimate_error(engine: Engine, settings: Settings) -> Performance:

@@ -51,7 +51,7 @@ class Solution(NamedTuple):
     On the moving wall the flux is a series in +x, as users count, against the wall's direction.
     """
 
-    quantities: tuple[Numeric, ...]
+    quantities: Numeric
     flux: Numeric
 
 

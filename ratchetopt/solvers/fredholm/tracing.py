@@ -22,6 +22,7 @@ from ratchetopt.solvers.fredholm.tubes import NODE, ORIGIN
 
 MOST_SEGMENTS = 200
 LARGEST_SIZE = 4
+SIZES = range(LARGEST_SIZE + 1)
 # The beams are summed in this many batches, and those that hold only padding are skipped.
 BATCHES = 12
 # Past this, the rays given up would spoil the result.
@@ -75,11 +76,11 @@ class Plan(NamedTuple):
     point_base: np.ndarray
     beams: np.ndarray
     fixed: np.ndarray
-    count: np.ndarray
+    beams_in_use: np.ndarray
 
 
 class Trace(NamedTuple):
-    """A plan, its mesh, size and padded number of walls, and the measure of the rays that it leaves out."""
+    """A plan, with its mesh, size and padded walls, and the measure of the rays left out."""
 
     plan: Plan
     mesh: Mesh
@@ -89,9 +90,8 @@ class Trace(NamedTuple):
 
 
 def _size_for(**needs: int) -> int:
-    sizes = range(LARGEST_SIZE + 1)
-    fits = (all(getattr(Capacity.of(s), k) >= n for k, n in needs.items()) for s in sizes)
-    return next((size for size, fit in zip(sizes, fits, strict=True) if fit), LARGEST_SIZE + 1)
+    fits = (all(getattr(Capacity.of(s), k) >= n for k, n in needs.items()) for s in SIZES)
+    return next((size for size, fit in zip(SIZES, fits, strict=True) if fit), LARGEST_SIZE + 1)
 
 
 def _padded(array: np.ndarray, length: int, dtype: type | None = None) -> np.ndarray:
@@ -102,24 +102,24 @@ def _padded(array: np.ndarray, length: int, dtype: type | None = None) -> np.nda
 
 def _capacity_for(needs: dict[str, int], size: int) -> Capacity:
     """Small sizes grow as one, to save compilations. Large ones grow by parts, to save memory."""
-    lengths = {}
+    lengths: dict[str, int] = {}
     for part in (("walls", "panels", "bases"), ("nodes", "points"), ("beams",)):
         room = Capacity.of(max(_size_for(**{name: needs[name] for name in part}), min(size, 1)))
         lengths |= {name: getattr(room, name) for name in part}
     return Capacity(**lengths)
 
 
-def _attempts(least: int, cutoff: float) -> Iterator[tuple[int, float, float]]:
+def _attempts(sizes: range, cutoff: float) -> Iterator[tuple[int, float, float]]:
     """A size, a cutoff, and the most that may be dropped with them.
 
     Among many mirrors most tubes carry almost nothing, so a larger cutoff goes before a large size.
     """
-    for size in range(max(least, 1), LARGEST_SIZE + 1):
+    for size in sizes:
         yield size, cutoff, _MOST_DROPPED
         if size > 2:
             yield size, 30 * cutoff, min(1e4 * cutoff, _MOST_DROPPED)
     for larger in (1e-9, 1e-8, 1e-7):
-        if larger > cutoff:
+        if larger > cutoff and LARGEST_SIZE in sizes:
             yield LARGEST_SIZE, larger, _MOST_DROPPED
 
 
@@ -132,7 +132,7 @@ class _Found(NamedTuple):
 
 
 def _find_beams(
-    geometry: Geometry, cuts: scene.Cuts, lengths: np.ndarray, resolution: Resolution, least: int
+    geometry: Geometry, cuts: scene.Cuts, lengths: np.ndarray, resolution: Resolution, sizes: range
 ) -> _Found:
     """Walk and cut, with ever larger tables and then ever fewer tubes, until they fit."""
     ring, accommodation, emits = geometry.walls()
@@ -144,7 +144,7 @@ def _find_beams(
     # Along a curved mirror, tubes multiply far faster than its pieces do.
     finest = resolution.cutoff * max(len(emits) / 20, 1.0) ** 2
     sources, used = np.flatnonzero(wanted.any(axis=1)), np.zeros(3, np.int64)
-    for size, cutoff, allowed in _attempts(least, finest):
+    for size, cutoff, allowed in _attempts(sizes, finest):
         room = Capacity.of(size)
         # The walk also visits what the plan leaves out.
         points, maps = np.empty((2 * room.points, 5)), np.empty((2 * room.nodes, 8))
@@ -161,8 +161,10 @@ def _find_beams(
             resolution.angle_span, beams, fixed,
         )  # fmt: skip
         if count > 0:
-            tables = points[: used[walk.POINTS]], nodes[: used[walk.NODES]]
-            found = _pruned(_Found(*tables, beams[:, :count], fixed[:, :count], dropped + slivers))
+            points, nodes = points[: used[walk.POINTS]], nodes[: used[walk.NODES]]
+            found = _pruned(
+                _Found(points, nodes, beams[:, :count], fixed[:, :count], dropped + slivers)
+            )
             if _size_for(points=len(found.points), nodes=len(found.nodes)) <= LARGEST_SIZE:
                 return found
     raise SolverLimitError(
@@ -190,8 +192,11 @@ def _pruned(found: _Found) -> _Found:
 
 
 @functools.lru_cache(maxsize=2)
-def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Trace:
-    """Trace a geometry. If its tubes are too many, give up the thinnest, or else refuse."""
+def trace(geometry: Geometry, resolution: Resolution, sizes: range = SIZES) -> Trace:
+    """Trace a geometry. If its tubes are too many, give up the thinnest, or else refuse.
+
+    `sizes` lets a search keep to a padded size that is compiled, and refuse costly shapes early.
+    """
     if len(geometry.accommodation) > MOST_SEGMENTS:
         raise SolverLimitError(
             f"The profile has {len(geometry.accommodation)} segments; the Fredholm solver takes "
@@ -209,9 +214,11 @@ def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Tr
     lengths = widths * segment_lengths(ring)[walls]
     lengths[FAR_PANEL] = 1.0
 
-    found = _find_beams(geometry, cuts, lengths, resolution, max(_size_for(**needs), least_size))
+    found = _find_beams(
+        geometry, cuts, lengths, resolution, range(max(_size_for(**needs), 1), sizes.stop)
+    )
     needs |= {"nodes": len(found.nodes), "points": len(found.points), "beams": found.fixed.shape[1]}
-    size = max(_size_for(**needs), least_size)
+    size = max(_size_for(**needs), sizes.start)
     room = _capacity_for(needs, size)
     plan = Plan(
         recipe=scene.Recipe(*(_padded(column, room.bases) for column in cuts.recipe)),
@@ -223,7 +230,7 @@ def trace(geometry: Geometry, resolution: Resolution, least_size: int = 0) -> Tr
         point_base=_padded(found.points[:, 1], room.points),
         beams=_batched(found.beams, room.beams),
         fixed=_batched(found.fixed, room.beams),
-        count=np.array(needs["beams"], np.int32),
+        beams_in_use=np.array(needs["beams"], np.int32),
     )
     return Trace(plan, mesh, size, room.walls, found.dropped)
 

@@ -42,7 +42,7 @@ def learn(flights: np.ndarray, moving_probabilities: np.ndarray) -> np.ndarray:
     steps = np.bincount(cells // DIRECTIONS * PLACES + landings, weights.ravel()[cells], PLACES**2)
     sums = np.array([cell_sums(score) for score in flights[SCORES:]])
     means = (sums * weights).sum(axis=2).T
-    means -= (flights[SCORES:].mean(axis=1) * counts.any(axis=1)[:, None]).astype(float)
+    means -= (flights[SCORES:].mean(axis=1) * (counts.sum(axis=1, keepdims=True) > 0)).astype(float)
     worth = np.linalg.solve(np.eye(PLACES) - _DISCOUNT * steps.reshape(PLACES, PLACES), means)
     sums += [cell_sums(column[landings]) for column in worth.T]
 

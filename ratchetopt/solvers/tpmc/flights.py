@@ -22,6 +22,8 @@ from ratchetopt.solvers.tpmc.emission import (
     WIDTH,
 )
 
+Bits = np.uint64
+
 # Columns of the wall table. The last two map a fraction of the wall to a place in `controls`.
 X, Y, NEXT_X, NEXT_Y, TANGENT_X, TANGENT_Y, ACCOMMODATION = range(7)
 MEAN_SPEED, MEAN_ENERGY, RESERVOIR, FIRST_PLACE, PLACE_SPAN = range(7, 12)
@@ -40,7 +42,7 @@ _HALF_UNIT = 2.0**-32
 
 
 @subroutine
-def _advance(state: int) -> tuple[int, int]:
+def _advance(state: Bits) -> tuple[Bits, Bits]:
     """SplitMix64 (Steele, Lea and Flood, 2014): the next state, and 64 random bits."""
     state = uint64(state + uint64(0x9E3779B97F4A7C15))
     bits = (state ^ (state >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
@@ -49,7 +51,7 @@ def _advance(state: int) -> tuple[int, int]:
 
 
 @subroutine
-def _uniform(state: int) -> tuple[int, float]:
+def _uniform(state: Bits) -> tuple[Bits, float]:
     state, bits = _advance(state)
     return state, np.int64(bits >> uint64(11)) * _UNIT
 
@@ -61,7 +63,7 @@ def _cubic(cells: np.ndarray, cell: int, column: int, t: float) -> float:
 
 
 @subroutine
-def _draw_from_moving_wall(cells: np.ndarray, state: int) -> tuple[int, int, float]:
+def _draw_from_moving_wall(cells: np.ndarray, state: Bits) -> tuple[Bits, Bits, float]:
     """A cell by the alias method, then a place in it by rejection."""
     while True:
         state, pick = _uniform(state)
@@ -100,8 +102,9 @@ def fly(
 ) -> int:
     """Run each chain until its tally has `until` collisions, and finish the flight it is on.
 
-    A chain's place is a wall and a fraction along it. Its first flights go to `records`. The rows of `path`, if it has any, get
-    (x, y, dx, dy) at the start of each straight leg. Returns how many rows were written.
+    A chain's place is a wall and a fraction along it. Its first flights go to `records`. The rows
+    of `path`, if it has any, get (x, y, dx, dy) at the start of each straight leg. Returns how
+    many rows were written.
     """
     spans, starts, listed, centre = index
     mouth = uint64(len(walls) - 1)

@@ -1,0 +1,71 @@
+import re
+import shlex
+import tomllib
+
+import matplotlib.pyplot as plt
+import pytest
+import typer
+from helpers import ROOT
+
+import ratchetopt as ro
+from ratchetopt import cli
+from ratchetopt.commands import studies
+from ratchetopt.io.examples import write_examples
+from ratchetopt.io.study_file import StudyFile
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "results/README.md"]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+FUNCTIONS = {
+    "optimize": ro.optimize,
+    "design": ro.design_profile,
+    "explore": ro.explore,
+    "sweep": ro.sweep,
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def parse_command(line):
+    """The other tests run these commands; here their spelling and their files are checked."""
+    for words in map(shlex.split, line.split("#")[0].split("&&")):
+        for word in words:
+            assert not word.startswith("studies/") or (ROOT / word).exists()
+        if words and words[0].endswith("ratchetopt"):
+            typer.main.get_command(cli.app).commands[words[1]].make_context(words[1], words[2:])
+
+
+@pages
+def test_every_code_block_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_examples(tmp_path, overwrite=False)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "toml":
+            (tmp_path / "study.toml").write_text(code, encoding="utf-8")
+            study = StudyFile.read("study.toml")
+            for command in FUNCTIONS.keys() & tomllib.loads(code):
+                study.arguments(command, FUNCTIONS[command])
+            assert "efficiency" in studies.evaluate(tmp_path / "study.toml").text
+        elif language == "csv":
+            (tmp_path / "example.csv").write_text(code, encoding="utf-8")
+            assert ro.read_profile("example.csv").makeable
+        else:
+            assert language in ("sh", "text", "math")
+            for line in code.splitlines() if language == "sh" else ():
+                parse_command(line)
+    plt.close("all")
+
+
+@pages
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in ro.__all__ if getattr(ro, name) and f"`{name}" not in text] == []
