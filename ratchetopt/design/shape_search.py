@@ -125,7 +125,7 @@ class ShapeSearch:
         trouble = climb.run(x, self._sample(start, x))
         subject, performance = climb.best.record
         names = self.goal.constraint_names + self.limits.margins(subject.groove.vertices).names
-        held = [name for name, m in zip(names, climb.best.values[1:], strict=True) if m < 1e-5]
+        held = [name for name, m in zip(names, climb.best.values[1:], strict=True) if m < 1e-4]
         xs, ys = subject.groove.vertices[1:-1].T
         held += ["max_depth"] * bool(ys.min() <= lower[1] + 1e-6)
         held += ["overhang"] * bool(xs.min() <= lower[0] + 1e-6 or xs.max() >= upper[0] - 1e-6)
