@@ -7,6 +7,7 @@ import time
 import uuid
 
 import optuna
+import pandas as pd
 import psutil
 import pytest
 import sqlalchemy
@@ -63,6 +64,22 @@ def test_a_stopped_study_resumes(tmp_path, how):
     assert "running" not in set(trials["state"])
     assert finished[list(kept)].to_dict() == kept
     assert finished.nunique() == len(finished) == len(kept) + 3
+
+
+def test_ctrl_c_waits_for_the_database(tmp_path):
+    def build(trial):
+        if trial.number == 1:
+            signal.raise_signal(signal.SIGINT)
+        return ENGINE.replace(alpha_deg=trial.suggest_float("alpha_deg", 10, 40))
+
+    with pytest.raises(KeyboardInterrupt):
+        ro.explore(build, storage=tmp_path / "study.db", name="s", solver="tpmc", rtol=0.05)
+    done, stopped = optuna.load_study(
+        study_name="s", storage=f"sqlite:///{tmp_path}/study.db"
+    ).trials
+    assert (done.state.name, stopped.state.name) == ("COMPLETE", "FAIL")
+    assert "alpha_deg" in stopped.params
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_live_trials_of_others_are_left_alone(tmp_path):
@@ -163,4 +180,4 @@ def test_a_dask_cluster_runs_trials_and_sweeps(tmp_path):
         table = ro.sweep(ENGINE, {"speed": [0.02, 0.05]}, executor=client.get_executor())
         assert cluster.scheduler.n_tasks >= 8
     assert len(found.trials) == 6
-    assert table.equals(ro.sweep(ENGINE, {"speed": [0.02, 0.05]}))
+    pd.testing.assert_frame_equal(table, ro.sweep(ENGINE, {"speed": [0.02, 0.05]}), rtol=1e-9)

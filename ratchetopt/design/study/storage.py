@@ -2,8 +2,11 @@
 
 import contextlib
 import re
+import signal
+import threading
 from collections.abc import Iterator
 from pathlib import Path
+from types import FrameType
 
 import filelock
 import optuna
@@ -16,6 +19,31 @@ from ratchetopt.errors import InputError
 DEFAULT_STORAGE = "sqlite:///ratchetopt.db"
 _SQLITE_PATIENCE_SECONDS = 120
 _POSTGRES_LOCK = 0x7261746368
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold one Ctrl-C back until the end; a second gets through.
+
+    A query cut short keeps its lock on a SQLite file for as long as the traceback lives.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[FrameType | None] = []
+
+    def hold(_: int, frame: FrameType | None) -> None:
+        held.append(frame)
+        signal.signal(signal.SIGINT, handler)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        handler(signal.SIGINT, held[0])
 
 
 def _parse(storage: PathLike) -> sqlalchemy.URL:

@@ -15,7 +15,7 @@ from ratchetopt._progress import progress
 from ratchetopt.design.points import Point, seed_for
 from ratchetopt.design.study.ownership import Owner
 from ratchetopt.design.study.problem import SAMPLED, TUNED, StudyProblem
-from ratchetopt.design.study.storage import Home
+from ratchetopt.design.study.storage import Home, uninterrupted
 from ratchetopt.design.workers import Pool
 from ratchetopt.errors import GeometryError
 from ratchetopt.model.device import Device, as_engine
@@ -37,7 +37,7 @@ class TrialRunner:
     _exhausted: bool = False
 
     def _next_trial(self, owner: Owner, total: int) -> optuna.Trial | None:
-        with self.home.exclusive():
+        with self.home.exclusive(), uninterrupted():
             if owner.count_trials() >= total or self._exhausted:
                 return None
             # A seeded sampler would repeat itself after a resume, or what another process drew.
@@ -64,21 +64,24 @@ class TrialRunner:
         return values[-_CONTENDERS] if len(values) >= _CONTENDERS else None
 
     def _start(self, trial: optuna.Trial, pool: Pool) -> futures.Future:
-        try:
-            subject = self.problem.space.build(trial)
-        except (GeometryError, optuna.TrialPruned) as cause:
-            refused: futures.Future = futures.Future()
-            refused.set_result(Point(reason=str(cause) or "The function pruned it."))
-            return refused
-        self.home.storage.set_trial_system_attr(trial._trial_id, SAMPLED, subject.to_dict())
+        with uninterrupted():
+            try:
+                subject = self.problem.space.build(trial)
+            except (GeometryError, optuna.TrialPruned) as cause:
+                refused: futures.Future = futures.Future()
+                refused.set_result(Point(reason=str(cause) or "The function pruned it."))
+                return refused
+            self.home.storage.set_trial_system_attr(trial._trial_id, SAMPLED, subject.to_dict())
+            bar = self._bar()
         scorer = dataclasses.replace(self.problem.scorer, threads=None if pool.slots == 1 else 1)
-        return pool.submit(scorer, subject, seed_for(self.seed, trial.number, 1), self._bar())
+        return pool.submit(scorer, subject, seed_for(self.seed, trial.number, 1), bar)
 
     def _reject(self, trial: optuna.Trial, reason: str) -> None:
         """Pruned, not complete: the dashboard ignores constraints when it picks the best trial."""
         trial.set_user_attr("reason", reason)
         self.study.tell(trial, state=TrialState.PRUNED)
 
+    @uninterrupted()
     def _record(self, trial: optuna.Trial, point: Point) -> None:
         subject, goals = point.subject, self.problem.goals
         trial.set_constraint("geometry", float(subject is None))
