@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` loads no JAX."""
 
+import atexit
+import gc
 import json
 import sys
 import warnings
@@ -148,6 +150,9 @@ def _say(kind: str, message: object) -> None:
 
 
 def main() -> None:
+    # Imports and tracing make many lasting objects, and sweeping them is a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -89,7 +89,8 @@ def main(binary: str) -> None:
         )
         right.axhline(100 * ro.fredholm(engine).efficiency, color=f"C{index}", ls=":")
     for ax, label in ((left, "force ratio at rest"), (right, "efficiency at the best speed (%)")):
-        ax.set(xscale="log", xlabel="Knudsen number", ylabel=label, ylim=0)
+        ax.set(xscale="log", xlabel="Knudsen number", ylabel=label)
+        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
         ax.set_xticks([0.3, 1, 3, 10, 60], ["0.3", "1", "3", "10", "∞"])
         ax.minorticks_off()
     left.legend(frameon=False, loc="lower right")

@@ -21,23 +21,26 @@ LAYOUTS = {
 
 
 def main() -> None:
-    figure, axes = plt.subplots(4, 2, figsize=(10, 9), layout="constrained")
-    rows, designs = [], []
-    for ax, (name, (inner, accommodation)) in zip(axes.flat, LAYOUTS.items(), strict=False):
+    designs = {}
+    for name, (inner, accommodation) in LAYOUTS.items():
         start = ro.Engine(ro.Profile([(0, 0), *inner, (1, 0)], accommodation))
-        design = ro.design_profile(start, segments=8, max_depth=0.6, min_segment_length=0.02)
-        designs.append(design)
+        designs[name] = ro.design_profile(start, 8, max_depth=0.6, min_segment_length=0.02)
+    winner = max(designs.values(), key=lambda design: design.performance.efficiency)
+    best = designs["the best, with 24 pieces"] = ro.design_profile(
+        winner.engine, 24, max_depth=0.6, min_segment_length=0.005
+    )
+
+    figure, axes = plt.subplots(4, 2, figsize=(10, 9), layout="constrained")
+    rows = []
+    for ax, (name, design) in zip(axes.flat, designs.items(), strict=True):
         rows.append(
             {"layout": name, "speed": design.engine.speed}
             | design.performance.to_dict()
             | {"tpmc": design.check.efficiency, "tpmc_error": design.check.stderr.efficiency}
             | {"agrees": design.check.agrees, "converged": design.converged}
         )
-        ro.plot_groove(design.engine.groove, ax).set_title(
-            f"{name}: {design.performance.efficiency:.3%}"
-        )
-    axes.flat[-1].set_axis_off()
-    best = max(designs, key=lambda design: design.performance.efficiency)
+        title = f"{name}: {design.performance.efficiency:.3%}"
+        ro.plot_groove(design.engine.groove, ax).set_title(title)
     ro.write_profile(best.engine.groove, RESULTS / "best_layout.csv")
     pd.DataFrame(rows).to_csv(RESULTS / "layouts.csv", index=False, float_format="%.6g")
     figure.savefig(RESULTS / "layouts.png", dpi=80)

@@ -1,14 +1,17 @@
 import os
 import shutil
 
+import optuna
+import optuna_dashboard
 import pytest
 from processes import dashboard, get
 
 import ratchetopt as ro
+from ratchetopt.design.study.dashboard import write_note
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = "gpu quic background-networking component-update sync"
-NAME = "guide ``` <b>"
+NAME = "least power"
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +36,12 @@ def test_the_plain_dashboard_shows_the_best_feasible_trial(study):
     assert detail["best_trials"][0]["number"] == found.study.best_trial.number
     assert "agrees" in detail["note"]["body"]
     assert "min_power: 0.003" in detail["note"]["body"]
+
+
+def test_a_users_name_stays_text_in_the_note():
+    study = optuna.create_study()
+    write_note(study, {"families": ["``` <b>"]}, None)
+    assert '\n````\nfamilies: ["``` <b>"]\n````\n' in optuna_dashboard.get_note(study)
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")

@@ -41,14 +41,14 @@ def test_every_limit_at_once():
         max_depth=0.25,
         overhang=False,
         min_segment_length=0.2,
-        min_power=0.003,
+        min_power=0.0036,
         check=False,
     )
     vertices = design.engine.groove.vertices
     assert vertices[:, 1].min() >= -0.25
     assert np.diff(vertices[:, 0]).min() >= 0
     assert np.hypot(*np.diff(vertices, axis=0).T).min() >= 0.2
-    assert design.performance.power >= 0.003
+    assert design.performance.power >= 0.0036
     assert {"min_power", "min_segment_length", "overhang"} <= set(design.at_bounds)
 
 

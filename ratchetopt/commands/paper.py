@@ -86,7 +86,8 @@ class Paper:
         )
 
     def thermal_ratio(self) -> pd.DataFrame:
-        curve = np.geomspace(0.2, 5, 22) ** 2
+        # At equal temperatures there is no best speed, so the curve passes close on each side.
+        curve = np.append(np.geomspace(0.2, 5, 22), [0.995, 1.005]) ** 2
         points = (0.25, 4.0) if self.quick else (0.0625, 0.25, 0.49, 2.25, 4.0, 16.0)
         engine, tune = _TRIANGLE.replace(alpha_deg=5), {"speed": (-0.5, 0.5)}
         table = self._both(engine, "temperature_ratio", curve, points, (0.0, 0.1), tune)

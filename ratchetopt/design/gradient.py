@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from scipy.stats import qmc
 
 from ratchetopt._progress import progress
 from ratchetopt.design.check import check_rtol
@@ -45,6 +44,15 @@ def differentiate(scores: Callable[..., tuple[list[Numeric], Any]], *variables: 
         return rows
 
     return Sample(np.array(values, float), jacobian, record)
+
+
+def _scattered(dimensions: int, seed: int) -> Iterator[np.ndarray]:
+    """Points spread over the unit cube. Most searches need none, and the import is slow."""
+    from scipy.stats import qmc
+
+    halton = qmc.Halton(dimensions, rng=seed)
+    while True:
+        yield halton.random(1)[0]
 
 
 class Search:
@@ -86,14 +94,14 @@ class Search:
         return sample
 
     def _candidates(
-        self, given: Mapping[str, float] | None, spread: qmc.Halton
+        self, given: Mapping[str, float] | None, spread: Iterator[np.ndarray]
     ) -> Iterator[np.ndarray]:
         if given is not None:
             values = self._subject.parameters() | dict(given)
             yield np.clip([values[name] for name in self._names], self._lower, self._upper)
         may_help = self._shapes_vary or "gap" in self._names
         for _ in range(_SPARE_STARTS if may_help else 1):
-            yield self._lower + spread.random(1)[0] * (self._upper - self._lower)
+            yield self._lower + next(spread) * (self._upper - self._lower)
 
     def _first_sample(self, candidates: Iterator[np.ndarray]) -> tuple[np.ndarray, Sample]:
         causes = []
@@ -129,7 +137,7 @@ class Search:
         self, starts: Sequence[Mapping[str, float] | None] = ({},), seed: int = 0, most: int = 500
     ) -> tuple[Design, str]:
         """The best design, unchecked, and why it did not converge. None is a scattered start."""
-        spread, outcomes = qmc.Halton(len(self._names), rng=seed), []
+        spread, outcomes = _scattered(len(self._names), seed), []
         with progress("optimize", None, "evaluations") as bar:
             for self._start, given in enumerate(starts):
                 outcomes.append(self._climb(self._candidates(given, spread), most, bar))

@@ -47,7 +47,7 @@ class Gas:
         return constants.pi**0.5 / 2 * viscosity * self.thermal_speed(temperature) / pressure
 
 
-# Viscosities and exponents: G. A. Bird, Molecular Gas Dynamics (1994), appendix A.
+# The viscosities and exponents are the customary variable-hard-sphere values, after G. A. Bird.
 GASES = {
     gas.name: gas
     for gas in (

@@ -41,7 +41,7 @@ def _paths(engine: Engine, count: int, seed: int) -> np.ndarray:
     return np.stack([start, stop], axis=1)
 
 
-def plot_groove(subject: Any, ax: Axes | None = None, *, paths: int = 12, seed: int = 0) -> Axes:
+def plot_groove(subject: Any, ax: Axes | None = None, *, paths: int = 24, seed: int = 0) -> Axes:
     """Draw a groove, an engine, a device or a design to scale, in periods.
 
     An engine also gets its moving wall, and `paths` successive legs of one molecule.
