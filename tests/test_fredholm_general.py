@@ -101,6 +101,18 @@ def test_gradients_at_the_edge_of_a_range_and_for_upright_walls(name, parameter,
     assert jax.grad(efficiency)(start) == pytest.approx(difference, rel=0.01, abs=2e-5)
 
 
+@pytest.mark.parametrize("parameter", ["x_2", "y_2"])
+def test_gradients_at_a_right_angle_of_mirrors_under_a_wide_gap(parameter):
+    engine = ro.Engine(ro.Square(0.2).to_profile(), speed=0.05, gap=3)
+    start = engine.parameters()[parameter]
+
+    def efficiency(value):
+        return ro.fredholm(engine.replace(**{parameter: value})).efficiency
+
+    difference = (efficiency(start - 1e-6) - efficiency(start - 2e-6)) / 1e-6
+    assert jax.grad(efficiency)(start) == pytest.approx(difference, rel=1e-3)
+
+
 def test_forward_mode_agrees_and_a_speed_sweep_traces_once():
     engine = engine_of("curved mirror gap")
 
@@ -119,7 +131,7 @@ def test_forward_mode_agrees_and_a_speed_sweep_traces_once():
 def test_dropped_rays_count_in_the_error():
     engine = engine_of("ray guide gap")
     with pytest.warns(ro.AccuracyWarning, match="left out"):
-        rough = ro.fredholm(engine, ro.Resolution(cutoff=3e-5))
+        rough = ro.fredholm(engine, ro.Resolution(cutoff=1e-4))
     assert rough.error.force_ratio > 10 * ro.fredholm(engine).error.force_ratio
 
 

@@ -41,7 +41,7 @@ FIRST, LAST, LEFT, RIGHT, START, STOP, PANEL, WEIGHT_NODE, HALVED = 0, 2, 4, 5, 
 BEAM_ROWS = 14
 # The stand-in for the distant parts of the moving wall.
 FAR_PANEL = 0
-_NO_SPAN = 1e-14
+_NO_SPAN, _NO_TURN = 1e-14, 1e-6
 
 
 @subroutine
@@ -212,6 +212,9 @@ def cut_into_beams(
                 root = nodes[root, PARENT]
         copy_rows(landed, start, rows, 0, count)
         sign = -maps[node, HANDEDNESS]
+        # A right angle of mirrors sends a far direction back on itself. The source's then bounds
+        # the beams alone, so the derivative is right only if each end is the source in turn.
+        both_orders = walls[target, 2] and sign < 0 and abs(maps[node, 1]) < _NO_TURN
         for one in range(
             _cut(rows, 0, count, count, walls[source], root, 1.0, scene, known[0], parts[0])
         ):
@@ -221,7 +224,7 @@ def cut_into_beams(
                 _cut(rows, start, count, free, walls[target], node, sign, scene, known[1], parts[1])
             ):
                 first, size, target_base = parts[1, other]
-                if target_base < source_base or size < 3:
+                if (target_base < source_base and not both_orders) or size < 3:
                     continue
                 panels = panel_after[source_base], panel_after[target_base]
                 carried = measure(rows, first, size, points) * maps[node, WEIGHT]
@@ -242,6 +245,7 @@ def cut_into_beams(
                     for row in range(begin, beam):
                         beams[START + end, row], beams[STOP + end, row] = head, tail
                         beams[PANEL + end, row] = panels[end]
+                halved = both_orders or source_base == target_base
                 for row in range(begin, beam):
-                    beams[WEIGHT_NODE, row], beams[HALVED, row] = node, source_base == target_base
+                    beams[WEIGHT_NODE, row], beams[HALVED, row] = node, halved
     return beam, dropped

@@ -14,6 +14,9 @@ from ratchetopt.solvers.fredholm.mesh import Mesh
 
 # The base points start with the origin and the normal, then the ring, then a roof's apex.
 _RING = 2
+# Not round and not equal, so that no level or round-sloped mirror maps a far direction on to one.
+# The rays between the two would be missing from the derivative in that mirror's tilt.
+_FAR_SHARES = 0.99873, -0.99861
 
 
 class Recipe(NamedTuple):
@@ -86,7 +89,8 @@ def list_cuts(walls: int, mesh: Mesh, gap: float, reach: float) -> Cuts:
             periods = math.ceil(reach)
             xs = [n + 1 - f for n in range(periods, -periods - 1, -1) for f in starts]
             new = [(0, 0, 0, x, 1, 0, 1) for x in [*xs, -periods]]
-            new = [(0, 0, 0, reach, 1, 0, 0), *new, (0, 0, 0, -reach, 1, 0, 0)]
+            ahead, behind = ((0, 0, 0, reach * share, 1, 0, 0) for share in _FAR_SHARES)
+            new = [ahead, *new, behind]
             spans[wall] = len(rows) + 1, len(rows) + len(new) - 2, 1
             panel_after += [FAR_PANEL, *panels * (2 * periods + 1), FAR_PANEL, FAR_PANEL]
         else:
