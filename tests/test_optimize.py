@@ -48,6 +48,11 @@ def test_a_value_that_is_one_percent_off_fails_the_check(best, name):
     assert "DISAGREES" in str(check)
 
 
+def test_the_check_passes_where_tpmc_has_no_noise():
+    flat = ro.Engine(ro.Profile([[0, 0], [1, 0]], [1]), speed=0.05, gap=4)
+    assert ro.verify(flat, ro.fredholm(flat)).agrees
+
+
 def test_power_and_a_users_objective():
     power = ro.optimize(START, ANGLE_AND_SPEED, "power", check=False)
     assert power.performance.power == pytest.approx(0.00395, abs=5e-6)

@@ -39,6 +39,7 @@ def read(tmp_path, content, **options):
         MICRONS.encode("utf-8-sig"),
         MICRONS.encode("cp1252"),
         EUROPEAN,
+        CLEAN.replace("wall\n", "wall\n[µm],[µm],-\n# the tip, first\n#9,9,diffuse\n"),
         "Groove 7, measured in x, y\n;;\n" + EUROPEAN.replace("\n25", "\n;;\n\n25"),
         CLEAN.replace("-", "\u2212").replace("25,", " 25 ,"),
         "n,Accommodation (%),y [nm],x [µm]\n1,100,0,0\n2,0,-15000,-1.5\n3,0,-10500,25\n4,0,0,50\n",
@@ -63,6 +64,7 @@ def test_a_period_closes_a_profile_that_stops_short(tmp_path):
         ("x,y,wall\n", "two points"),
         (CLEAN.replace("wall", "wall,x"), "two columns called x"),
         (CLEAN.replace("-15", "deep"), "row 3: y is 'deep'"),
+        (CLEAN.replace("25,", "#DIV/0!,"), "row 4: x is '#div/0!'"),
         (CLEAN.replace("-15", "nan"), "row 3: y"),
         (CLEAN.replace("diffuse", "rough"), "row 2: wall is 'rough'"),
         (CLEAN.replace("diffuse", "1.2"), "row 2.*from 0 to 1"),
@@ -126,6 +128,16 @@ def test_dxf_pieces_in_any_order(tmp_path):
         ro.read_profile(drawing(tmp_path, mirror[:2]))
     with pytest.raises(ValueError, match="curve"):
         ro.read_profile(drawing(tmp_path, [(50, 0, 0.2), *mirror[1:]]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_dxf_saved_by_a_text_editor(tmp_path, encoding):
+    path = ro.write_profile(EXPECTED, tmp_path / "groove.dxf")
+    path.write_text(path.read_text().replace("\n", " \n"), encoding=encoding)
+    assert_same(ro.read_profile(path), EXPECTED)
+    path.write_text(CLEAN)
+    with pytest.raises(ValueError, match="cannot be read as DXF"):
+        ro.read_profile(path)
 
 
 def test_a_dense_profile_runs_in_tpmc_and_simplifies_for_fredholm(tmp_path):

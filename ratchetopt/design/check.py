@@ -16,6 +16,8 @@ RTOL = 0.00125
 MOST_STANDARD_ERRORS = 4.0
 # TPMC can know the heat far better than the efficiency, and better than the Fredholm solver does.
 _DISCRETISATION = 2e-4
+# Over a flat wall, its efficiency has no noise at all.
+_LEAST_ERROR = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +59,7 @@ def verify(engine: Subject, performance: Performance, rtol: float = RTOL, seed: 
         return (claimed - getattr(run, name)) / math.hypot(*errors)
 
     scores = {name: z_score(name, _DISCRETISATION) for name in ("force_ratio", "heat")}
-    scores["efficiency"] = z_score("efficiency", 0.0)
+    scores["efficiency"] = z_score("efficiency", _LEAST_ERROR)
     check = Check(
         **vars(run),
         z_score=scores["efficiency" if run.stderr.efficiency > 0 else "force_ratio"],

@@ -21,6 +21,8 @@ _HEADING = re.compile(
     rf"(?:\s*[(\[](?P<bracketed>.*)[)\]]|(?:\s*/\s*|_| in | )(?P<bare>{'|'.join(_METRES)}|%))?"
 )
 _EMPTY = ("", "-", "na", "n/a", "nan", "none", "null")
+# Such as #DIV/0!, #NAME? and #N/A. It is a broken value, though it starts as a comment does.
+_SPREADSHEET_ERROR = re.compile(r"#(\S+[!?]|n/?[adv]|#{2,})")
 
 
 class _Column(NamedTuple):
@@ -61,6 +63,24 @@ def _columns(number: int, cells: list[str]) -> dict[str, _Column] | None:
     return dict(found)
 
 
+def _is_data(cells: list[str]) -> bool:
+    if cells and cells[0].startswith("#"):
+        return bool(_SPREADSHEET_ERROR.fullmatch(cells[0])) and any(cells[1:])
+    return any(cells)
+
+
+def _with_units(columns: dict[str, _Column], row: list[str]) -> dict[str, _Column] | None:
+    """The columns with their units, if this row holds units and the header has none."""
+    units = {name: row[column.position].strip("()[] ") for name, column in columns.items()}
+    if any(column.unit for column in columns.values()):
+        return None
+    if not all(units[name] in _METRES or units[name] == "-" for name in "xy"):
+        return None
+    if not all(units[name] in ("%", *_EMPTY) for name in units.keys() - {"x", "y"}):
+        return None
+    return {name: column._replace(unit=units[name]) for name, column in columns.items()}
+
+
 def _table(text: str) -> tuple[str, dict[str, _Column], list[tuple[int, list[str]]]]:
     """The delimiter, the columns, and the rows below the header that are not empty."""
     candidates = []
@@ -76,14 +96,17 @@ def _table(text: str) -> tuple[str, dict[str, _Column], list[tuple[int, list[str
     delimiter, columns, ((number, header), *rows) = (complete or candidates)[0]
     if not complete:
         raise InputError(f"row {number} names x and y, but no column accommodation or wall.")
-    rows = [(n, cells) for n, cells in rows if any(cells) and not cells[0].startswith("#")]
+    rows = [(n, cells) for n, cells in rows if _is_data(cells)]
     for number, cells in rows:
         if any(cells[len(header) :]):
             raise InputError(
                 f"row {number} has more cells than the header. If its commas are decimal marks, "
                 "separate the cells with semicolons."
             )
-    return delimiter, columns, [(n, cells + [""] * len(header)) for n, cells in rows]
+    rows = [(n, cells + [""] * len(header)) for n, cells in rows]
+    if rows and (with_units := _with_units(columns, rows[0][1])):
+        return delimiter, with_units, rows[1:]
+    return delimiter, columns, rows
 
 
 def _number(cell: str, mark: str) -> float | None:

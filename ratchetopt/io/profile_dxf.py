@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ratchetopt._files import PathLike
+from ratchetopt._files import PathLike, read_text
 from ratchetopt.errors import InputError
 from ratchetopt.io.drawing import WALL_KINDS, Drawing
 from ratchetopt.model.grooves import Groove
@@ -103,10 +103,18 @@ def _place(point: np.ndarray) -> str:
     return f"({point[0]:g}, {point[1]:g})"
 
 
+def _open(ezdxf: Any, path: PathLike) -> Any:
+    try:
+        return ezdxf.readfile(path)
+    except OSError:
+        # A text editor may have added a byte-order mark, another encoding or trailing spaces.
+        return ezdxf.read(io.StringIO(re.sub(r"[ \t]+\n", "\n", read_text(path))))
+
+
 def read(path: PathLike) -> Drawing:
     ezdxf = _ezdxf()
     try:
-        document = ezdxf.readfile(path)
+        document = _open(ezdxf, path)
     except (OSError, ValueError, StopIteration, ezdxf.DXFError) as cause:
         raise InputError(f"it cannot be read as DXF ({cause}).") from None
     strokes = list(_strokes(document.modelspace()))

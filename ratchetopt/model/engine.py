@@ -131,7 +131,7 @@ def checked_degrees_of_freedom(value: Any) -> int:
 
 def describe_groove(groove: Groove) -> str:
     if groove.kind == "profile":
-        depth = -float(np.min(groove.vertices[:, 1]))
+        depth = abs(float(np.min(groove.vertices[:, 1])))
         return f"profile of {len(groove.accommodation)} segments, depth {depth:.4g}"
     shown = [
         f"{name} {value:.4g}"
