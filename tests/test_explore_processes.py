@@ -1,10 +1,12 @@
 import contextlib
+import multiprocessing
 import os
 import signal
 import sqlite3
 import subprocess
 import time
 import uuid
+from concurrent.futures import ProcessPoolExecutor
 
 import optuna
 import pandas as pd
@@ -165,6 +167,12 @@ def test_a_malformed_url_is_not_repeated(url):
     with pytest.raises(ValueError, match="URL") as caught:
         explore(url, 1)
     assert "ter2" not in str(caught.value)
+
+
+def test_an_executor_that_forks_is_refused():
+    forking = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
+    with forking, pytest.raises(ValueError, match="spawn"):
+        ro.sweep(ENGINE, {"speed": [0.02]}, executor=forking)
 
 
 def test_a_dask_cluster_runs_trials_and_sweeps(tmp_path):

@@ -60,6 +60,12 @@ def check_workers(workers: int | None, executor: Any) -> None:
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
             "For Dask, pass client.get_executor()."
         )
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise InputError(
+            "This executor forks, which hangs once JAX has started. Use workers=N instead, or "
+            "make it with mp_context=multiprocessing.get_context('spawn')."
+        )
 
 
 @contextlib.contextmanager
