@@ -43,6 +43,9 @@ def _start_worker(parent: int) -> None:
     """A worker must not outlive a parent that was killed. Ctrl-C and progress are the parent's."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _progress.quiet = True
+    if hasattr(os, "nice"):
+        # The parent feeds all the workers, so it must not wait for a core behind them.
+        os.nice(5)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,10 +58,10 @@ class Owner:
             self._storage.set_trial_user_attr(trial._trial_id, "reason", reason)
             self._storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
 
-    def count_trials(self) -> int:
+    def count_trials(self, trials: Sequence[FrozenTrial]) -> int:
         """Close the trials of dead processes; count those that are finished or in good hands."""
         count = 0
-        for trial in self._study.get_trials(deepcopy=False):
+        for trial in trials:
             if trial.state == TrialState.RUNNING and _OWNER in trial.system_attrs:
                 if _is_alive(trial):
                     count += 1
@@ -70,9 +70,9 @@ class Owner:
             count += trial.state in (TrialState.COMPLETE, TrialState.PRUNED)
         return count
 
-    def ask(self) -> optuna.Trial:
+    def ask(self, trials: Sequence[FrozenTrial]) -> optuna.Trial:
         """A new trial. It is marked before it starts, so that no kill can leave it unmarked."""
-        waiting = self._study.get_trials(deepcopy=False, states=[TrialState.WAITING])
+        waiting = [trial for trial in trials if trial.state == TrialState.WAITING]
         if waiting:
             self._storage.set_trial_system_attr(waiting[0]._trial_id, _OWNER, self._mark())
         else:

@@ -38,12 +38,11 @@ class TrialRunner:
 
     def _next_trial(self, owner: Owner, total: int) -> optuna.Trial | None:
         with self.home.exclusive(), uninterrupted():
-            if owner.count_trials() >= total or self._exhausted:
+            trials = self.study.get_trials(deepcopy=False)
+            if owner.count_trials(trials) >= total or self._exhausted:
                 return None
             # A seeded sampler would repeat itself after a resume, or what another process drew.
-            earlier = [
-                t for t in self.study.get_trials(deepcopy=False) if t.state != TrialState.WAITING
-            ]
+            earlier = [trial for trial in trials if trial.state != TrialState.WAITING]
             if self.sampler is None:
                 seed = seed_for(self.seed, len(earlier))
                 self.study.sampler = optuna.samplers.TPESampler(
@@ -53,7 +52,7 @@ class TrialRunner:
                 self.sampler.reseed_rng()
                 self._reseeded = True
             self._asked += 1
-            return owner.ask()
+            return owner.ask(trials)
 
     def _bar(self) -> float | None:
         goals = self.problem.goals
@@ -133,7 +132,7 @@ class TrialRunner:
         owner = Owner(self.study, self.home.storage)
         flying: dict[futures.Future, optuna.Trial] = {}
         with owner.at_work(), progress("explore", total, "trials") as bar:
-            bar.update(min(owner.count_trials(), total))
+            bar.update(min(owner.count_trials(self.study.get_trials(deepcopy=False)), total))
             while True:
                 while len(flying) < pool.slots and (trial := self._next_trial(owner, total)):
                     flying[self._start(trial, pool)] = trial
