@@ -1,4 +1,4 @@
-"""Measure every speed and memory target in one run, on Linux. It takes about half an hour."""
+"""Measure every speed and memory target in one run, on Linux. It takes about 15 minutes."""
 
 import argparse
 import json
