@@ -150,7 +150,7 @@ def _say(kind: str, message: object) -> None:
 
 
 def main() -> None:
-    # Imports and tracing make many lasting objects, and sweeping them is a fifth of a short run.
+    # Imports and tracing make many lasting objects, and sweeping them slows a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

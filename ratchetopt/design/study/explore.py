@@ -21,7 +21,7 @@ from ratchetopt.design.study.dashboard import write_note
 from ratchetopt.design.study.polish import finalists
 from ratchetopt.design.study.problem import PROBLEM, StudyProblem
 from ratchetopt.design.study.search_space import Builder, Families, SearchSpace
-from ratchetopt.design.study.storage import DEFAULT_STORAGE, Home, uninterrupted
+from ratchetopt.design.study.storage import DEFAULT_STORAGE, Home
 from ratchetopt.design.study.trials import TrialRunner
 from ratchetopt.design.workers import check_workers, open_pool
 from ratchetopt.errors import InputError
@@ -88,7 +88,7 @@ def _quiet_optuna() -> Iterator[None]:
 def _open_study(
     home: Home, name: str, problem: StudyProblem, sampler: optuna.samplers.BaseSampler | None
 ) -> optuna.Study:
-    with home.exclusive(), uninterrupted():
+    with home.exclusive():
         directions: list[Any] = ["maximize"] * len(problem.goals)
         study = optuna.create_study(
             storage=home.storage, study_name=name, directions=directions, sampler=sampler,
@@ -186,6 +186,6 @@ def explore(
             runner.run(total, pool)
         plain = optuna.load_study(study_name=name, storage=home.storage, sampler=study.sampler)
         found = Exploration(plain, tuple(finalists(plain, problem, count, precision, seed)))
-        with home.exclusive(), uninterrupted():
+        with home.exclusive():
             write_note(plain, problem.describe(), found.best)
     return found

@@ -116,7 +116,13 @@ class Home:
 
     @contextlib.contextmanager
     def exclusive(self) -> Iterator[None]:
-        """Keep other processes out. The lock ends with its holder, however that dies."""
+        """Keep other processes out, and Ctrl-C too once the wait for them is over."""
+        with self._locked(), uninterrupted():
+            yield
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The lock ends with its holder, however that dies."""
         if self._file is not None:
             with filelock.FileLock(self._file.with_name(f".{self._file.name}.lock")):
                 yield

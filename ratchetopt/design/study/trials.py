@@ -37,7 +37,7 @@ class TrialRunner:
     _exhausted: bool = False
 
     def _next_trial(self, owner: Owner, total: int) -> optuna.Trial | None:
-        with self.home.exclusive(), uninterrupted():
+        with self.home.exclusive():
             trials = self.study.get_trials(deepcopy=False)
             if owner.count_trials(trials) >= total or self._exhausted:
                 return None
