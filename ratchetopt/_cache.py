@@ -15,6 +15,8 @@ from pathlib import Path
 
 import platformdirs
 
+from ratchetopt._files import user_path
+
 # Many times what all the tests compile.
 MOST_BYTES = 500e6
 # JAX's entries, numba's indices and machine code, and traced programs. No other file is removed.
@@ -25,7 +27,8 @@ _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 def cache_folder(name: str) -> Path | None:
     """A writable folder in the user's cache, or None where there can be none."""
-    root = Path(os.environ.get("RATCHETOPT_CACHE") or platformdirs.user_cache_dir("ratchetopt"))
+    chosen = os.environ.get("RATCHETOPT_CACHE")
+    root = user_path(chosen or platformdirs.user_cache_dir("ratchetopt")).absolute()
     _tidy_once(root)
     folder = root / name
     try:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from ratchetopt._files import user_path
 from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
@@ -56,7 +57,7 @@ def read_case(source: Path, flags: Flags) -> Case:
         InputError: If a flag is malformed or does not apply, or a condition is missing.
     """
     start: Subject | None = None
-    study, files = None, {}
+    source, study, files = user_path(source), None, {}
     if source.suffix.lower() == ".json" or _is_study(source):
         start, study = open_subject(source)
         files = dict(study.walls) if study else {}

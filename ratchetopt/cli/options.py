@@ -5,14 +5,27 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Study = Annotated[Path, Argument(help="A TOML study file.", show_default=False)]
+from ratchetopt._files import user_path
+
+
+def expanded(path: Path | None) -> Path | None:
+    """A path with its `~` expanded, which a shell leaves alone in `--output=~/runs`."""
+    return None if path is None else user_path(path)
+
+
+Study = Annotated[Path, Argument(help="A TOML study file.", show_default=False, callback=expanded)]
 StudyOrDesign = Annotated[
-    Path, Argument(help="A study file or a saved design.", show_default=False)
+    Path, Argument(help="A study file or a saved design.", show_default=False, callback=expanded)
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Folder = Annotated[
     Path | None,
-    Option("--output", "-o", help="Where to write; by default a new folder in runs/."),
+    Option(
+        "--output",
+        "-o",
+        help="Where to write; by default a new folder in runs/.",
+        callback=expanded,
+    ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
 Workers = Annotated[int | None, Option(help="How many processes to run.")]
@@ -43,7 +56,8 @@ Accommodation = Annotated[
     str | None, Option(help="The flat moving wall's surface.", metavar="SURFACE")
 ]
 MovingGroove = Annotated[
-    Path | None, Option(help="A file for the moving wall's groove; it may be the same one.")
+    Path | None,
+    Option(help="A file for the moving wall's groove; it may be the same one.", callback=expanded),
 ]
 Emissivity = Annotated[
     str | None, Option(help="Of both walls, or of the groove and the moving wall.", metavar="A[,B]")

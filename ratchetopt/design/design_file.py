@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ratchetopt._files import PathLike, read_text
+from ratchetopt._files import PathLike, file_path, read_text
 from ratchetopt.design.check import Check
 from ratchetopt.design.result import Design, Spread
 from ratchetopt.design.saving import FORMAT, VERSION
@@ -150,6 +150,7 @@ def load(path: PathLike) -> Design:
     Raises:
         InputError: If the file cannot be read, is no design, is damaged, or is of a later release.
     """
+    path = file_path(path)
     try:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as cause:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ratchetopt._files import PathLike
+from ratchetopt._files import PathLike, file_path
 from ratchetopt._progress import progress
 from ratchetopt.design.bounds import Bounds, checked_bounds, working_speed
 from ratchetopt.design.confirming import misleads
@@ -48,6 +48,7 @@ class ProfileDesign:
         goal.check(subject)
         self._subject, self._goal, self._limits, self._robust = subject, goal, limits, robust
         self._vary = {} if vary is None else _checked_vary(subject, vary)
+        checkpoint = None if checkpoint is None else file_path(checkpoint).absolute()
         self._checkpoint, self._saved_at = checkpoint, -math.inf
         self._problem = goal.describe() | {"start": subject.to_dict()} | limits.describe()
         self._problem |= described(robust)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
-from ratchetopt._files import PathLike
+from ratchetopt._files import PathLike, file_path, user_path
 from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
@@ -47,11 +47,12 @@ class StudyFile:
     @classmethod
     def read(cls, path: PathLike) -> Self:
         """Raises `InputError` if the file is no TOML, is too new, or has an unknown table."""
-        content = read_toml(Path(path))
+        path = file_path(path)
+        content = read_toml(path)
         refuse_quoted_numbers("format", content.get("format"))
         if content.get("format", _FORMAT) != _FORMAT:
             raise InputError(f"{path} has format {content['format']!r}. Upgrade ratchetopt.")
-        return cls(Path(path), checked_table(Path(path).name, content, _TABLES))
+        return cls(path, checked_table(path.name, content, _TABLES))
 
     def table(self, name: str, keys: Iterable[str] | None = None) -> Table:
         """A copy of a table, which is empty if absent. `keys` are those that it may have."""
@@ -88,7 +89,7 @@ class StudyFile:
             return GrooveFile(Groove.from_dict(given))
         key = "file" if "file" in given else "scan"
         options = checked_table(name, given, (key, *groove_files.OPTIONS))
-        path = self.path.parent / str(options.pop(key))
+        path = self.path.parent / user_path(str(options.pop(key)))
         is_scan = key == "scan" or groove_files.holds_scan(path, options)
         return groove_files.read_groove(path, options, is_scan=is_scan, moving=name != "groove")
 

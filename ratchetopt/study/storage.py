@@ -12,7 +12,7 @@ import optuna
 import sqlalchemy
 from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage, RDBStorage
 
-from ratchetopt._files import PathLike
+from ratchetopt._files import PathLike, file_path, user_path
 from ratchetopt.errors import InputError
 from ratchetopt.study.interruptions import ignoring_outage, patiently, uninterrupted
 
@@ -27,7 +27,7 @@ _OPTUNA_TABLES = {"studies", "trials", "trial_params", "version_info", "alembic_
 
 
 def _parse(storage: PathLike) -> sqlalchemy.URL:
-    text = str(storage)
+    text = storage if isinstance(storage, str) else str(user_path(storage))
     if "://" not in text:
         if re.match(r"[^/\\]*:[^/\\]*@", text):
             raise InputError("storage looks like a URL without its scheme, such as postgresql://.")
@@ -83,7 +83,8 @@ class Home:
             if url.database in (None, "", ":memory:"):
                 self.storage = InMemoryStorage()
                 return
-            self._file, self.label = Path(str(url.database)).absolute(), f"{_SQLITE}{url.database}"
+            self._file = file_path(str(url.database)).absolute()
+            self.label = f"{_SQLITE}{url.database}"
             if not create and not self._file.is_file():
                 raise InputError(
                     f"There is no study database at {url.database}. Run explore first."
@@ -209,7 +210,7 @@ class Home:
     def artifact_folder(self, given: PathLike | None) -> Path | None:
         """Beside a SQLite file; for a server, in the working folder, named after the database."""
         if given is not None:
-            return Path(given).absolute()
+            return user_path(given).absolute()
         if self._file is not None:
             return self._file.with_suffix(".artifacts")
         if self._url is None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratchetopt._files import PathLike, read_bytes, refuse_to_overwrite, write_atomically
+from ratchetopt._files import PathLike, file_path, read_bytes, refuse_to_overwrite, write_atomically
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.io.profiles import delimited, dxf, point_list, svg
 from ratchetopt.io.profiles.drawing import Drawing, Export, has_odd_depth
@@ -161,7 +161,7 @@ def is_scan(path: PathLike, columns: Columns | None = None) -> bool:
 
 def profile_paths(subject: Groove | Engine | Device, path: PathLike) -> list[Path]:
     """The files that `write_profile` writes: `path`, and one beside it for a moving groove."""
-    first = Path(path)
+    first = file_path(path)
     if getattr(subject, "moving_groove", None) is None:
         return [first]
     return [first, first.with_stem(f"{first.stem}_moving")]

@@ -1,11 +1,10 @@
 """Instruments' binary files, which SurfaceTopography reads."""
 
 import math
-import os
 
 import numpy as np
 
-from ratchetopt._files import PathLike
+from ratchetopt._files import PathLike, file_path
 from ratchetopt.errors import InputError
 from ratchetopt.io.profiles.trace import MOST_SCAN_POINTS, Trace, too_long
 from ratchetopt.io.profiles.units import metres
@@ -26,7 +25,7 @@ def read(path: PathLike, sizes: tuple[float, float] | None) -> Trace:
             "[instruments] extra, or export the trace as text."
         ) from None
     try:
-        with open_topography(os.fspath(path)) as reader:
+        with open_topography(str(file_path(path))) as reader:
             if math.prod(reader.default_channel.nb_grid_pts or ()) > MOST_SCAN_POINTS:
                 raise too_long()
             surface = reader.topography()

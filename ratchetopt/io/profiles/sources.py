@@ -1,14 +1,12 @@
 """What every reader does with a file: limit its size, reach its tables, and name it in messages."""
 
 import contextlib
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import TypeVar
 
 from ratchetopt._encodings import decode
-from ratchetopt._files import PathLike, read_bytes
+from ratchetopt._files import PathLike, file_path, read_bytes
 from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.io.profiles import spreadsheet
 
@@ -73,9 +71,7 @@ class Source:
 
 def suffix_of(path: PathLike) -> str:
     """A path's suffix in lower case. Raises `InputError` for anything but a path."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected a file's path, not a {type(path).__name__}.")
-    return Path(path).suffix.lower()
+    return file_path(path).suffix.lower()
 
 
 @contextlib.contextmanager

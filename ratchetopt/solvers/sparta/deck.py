@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import constants
 
-from ratchetopt._files import PathLike, refuse_to_overwrite, write_atomically
+from ratchetopt._files import PathLike, refuse_to_overwrite, user_path, write_atomically
 from ratchetopt.errors import AccuracyWarning, InputError, SolverLimitError
 from ratchetopt.model.checks import checked_count, checked_number
 from ratchetopt.model.device import Device, Subject, as_engine, cell_size
@@ -284,8 +284,9 @@ def write_sparta(
         clipped_surface(vertices), types, length, reservoirs if several else None
     )
     files = _gas_files(scales, rotations) | {"groove.surf": surface, "in.sparta": "\n".join(deck)}
+    folder = user_path(folder)
     for name in () if overwrite else files:
-        refuse_to_overwrite(Path(folder, name))
+        refuse_to_overwrite(folder / name)
     for name, content in files.items():
-        write_atomically(Path(folder, name), content, overwrite=True)
-    return Path(folder, "in.sparta")
+        write_atomically(folder / name, content, overwrite=True)
+    return folder / "in.sparta"

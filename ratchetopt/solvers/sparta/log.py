@@ -1,10 +1,8 @@
 """From the log of an exported SPARTA run to our results."""
 
-from pathlib import Path
-
 import numpy as np
 
-from ratchetopt._files import PathLike, read_text
+from ratchetopt._files import PathLike, read_text, user_path
 from ratchetopt.errors import InputError
 from ratchetopt.model.performance import Estimate, Performance, efficiency, heat_drawn
 from ratchetopt.solvers.sparta.deck import FORMAT
@@ -62,7 +60,8 @@ def read_sparta(path: PathLike) -> Estimate:
     Raises:
         InputError: If the log is of no such deck, is too short, or shows that SPARTA failed.
     """
-    path = Path(path, "log.sparta") if Path(path).is_dir() else path
+    path = user_path(path)
+    path = path / "log.sparta" if path.is_dir() else path
     lines = [line.strip() for line in read_text(path).splitlines()]
     for number, line in enumerate(lines, start=1):
         if line.startswith("ERROR"):
