@@ -82,7 +82,9 @@ def enable_jax_cache() -> None:
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    """Of a folder's sources, and of those that the Monte Carlo solvers beside it share."""
+    paths = {*folder.glob("*.py"), *folder.parent.glob("monte_carlo/*.py")}
+    sources = b"".join(path.read_bytes() for path in sorted(paths))
     return hashlib.sha256(sources).hexdigest()[:16]
 
 

@@ -13,16 +13,15 @@ from ratchetopt.errors import unknown_name
 from ratchetopt.model.checks import checked_positive
 from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.model.engine import require_makeable
-from ratchetopt.model.performance import QUANTITIES, Performance
+from ratchetopt.model.performance import QUANTITIES, Estimate, Performance
 from ratchetopt.solvers.interface import (
-    DEFAULT_CAP,
     SOLVERS,
     FredholmResult,
     FredholmSolver,
     Settings,
     TpmcSolver,
-    relative_error,
     require_able,
+    run_until,
 )
 
 __all__ = ["Point", "Scorer", "seed_for"]
@@ -117,26 +116,23 @@ class Scorer:
         return Point(subject, result, error, converged=converged, doubts=result.doubts)
 
     def _simulate(self, subject: Subject, seed: int, bar: float | None) -> Point:
-        run, hopeless = TpmcSolver().start(as_engine(subject), seed), False
         steps: dict[int, float] = {}
-        doubts: tuple[str, ...] = ()
-        for _ in run.rounds(DEFAULT_CAP, self.threads):
-            estimate = run.estimate()
-            value = float(self.goal.value(subject, estimate))
-            steps[run.collisions.bit_length()] = value
+        hopeless = False
+
+        def stop_early(estimate: Estimate, collisions: int) -> bool:
+            nonlocal hopeless
+            value = steps[collisions.bit_length()] = float(self.goal.value(subject, estimate))
             if bar is not None:
                 hopeless = value + _HOPELESS * self.goal.error(subject, estimate) < bar
-            settled = estimate.stderr.force_ratio < self.rtol * _SMALL_FORCE
-            if hopeless or settled or relative_error(estimate) <= self.rtol:
-                break
-        else:
-            doubts = (f"TPMC reached its cap of collisions short of rtol = {self.rtol:g}.",)
-        result = run.result()
+            return bool(hopeless or estimate.stderr.force_ratio < self.rtol * _SMALL_FORCE)
+
+        run = TpmcSolver().start(as_engine(subject), seed)
+        result = run_until(run, self.rtol, threads=self.threads, stop_early=stop_early)
         return Point(
             subject,
             result,
             result.stderr,
             steps=(*steps.values(),),
             hopeless=bool(hopeless),
-            doubts=(*doubts_of(result), *doubts),
+            doubts=doubts_of(result),
         )

@@ -27,13 +27,14 @@ from ratchetopt.solvers.fredholm.programs import reverse_mode_only
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings, settings_for
 from ratchetopt.solvers.fredholm.solver import FredholmResult
 from ratchetopt.solvers.fredholm.visibility.tracing import MOST_SEGMENTS, SIZES
+from ratchetopt.solvers.monte_carlo.result import MonteCarloResult
+from ratchetopt.solvers.monte_carlo.statistics import relative_error
+from ratchetopt.solvers.monte_carlo.stopping import Run, run_until
+from ratchetopt.solvers.monte_carlo.threads import available_cores
 from ratchetopt.solvers.tpmc.paths import sample_path
-from ratchetopt.solvers.tpmc.result import TpmcResult, relative_error
-from ratchetopt.solvers.tpmc.run import Run, available_cores
-from ratchetopt.solvers.tpmc.solver import DEFAULT_CAP, simulate
+from ratchetopt.solvers.tpmc.run import TpmcResult, TpmcRun
 
 __all__ = [
-    "DEFAULT_CAP",
     "SOLVERS",
     "EqualCells",
     "FredholmResult",
@@ -48,6 +49,7 @@ __all__ = [
     "available_cores",
     "relative_error",
     "require_able",
+    "run_until",
     "sample_path",
 ]
 
@@ -163,14 +165,14 @@ class TpmcSolver:
     def refusal(self, engine: Engine) -> str:
         return ""
 
-    def performance(self, engine: Engine, seed: int = 0) -> TpmcResult:
-        return simulate(engine, None, self.rtol, seed, self.threads)
+    def performance(self, engine: Engine, seed: int = 0) -> MonteCarloResult:
+        return run_until(TpmcRun(engine, seed), self.rtol, threads=self.threads)
 
     def prepare(self, engine: Engine) -> None:
         """Load or compile what engines of this kind need. It may run in a thread of its own."""
         with contextlib.suppress(InputError):
-            next(Run(engine, 0).rounds(1, threads=1))
+            TpmcRun(engine, 0).advance(1, map)
 
     def start(self, engine: Engine, seed: int) -> Run:
         """A run whose estimate can be read between rounds, for a caller that may stop it early."""
-        return Run(engine, seed)
+        return TpmcRun(engine, seed)

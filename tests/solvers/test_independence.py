@@ -23,12 +23,14 @@ def foreign(source, solver, allowed):
 
 
 def test_the_solvers_share_no_physics():
+    described = [f"ratchetopt.model.{name}." for name in SHARED.split()]
     for solver, allowed in {
-        "tpmc": [f"ratchetopt.model.{name}." for name in SHARED.split()],
+        "tpmc": [*described, "ratchetopt.solvers.monte_carlo."],
+        "monte_carlo": described,
         "fredholm": ["ratchetopt.model."],
     }.items():
         paths = list((ROOT / "ratchetopt/solvers" / solver).rglob("*.py"))
-        assert len(paths) > 10
+        assert len(paths) > 5
         for path in paths:
             assert foreign(path.read_text(encoding="utf-8"), solver, allowed) == [], path
 

@@ -2,21 +2,19 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.engine import Engine
+from ratchetopt.solvers.monte_carlo.threads import ThreadMap
 from ratchetopt.solvers.tpmc import columns as c
 from ratchetopt.solvers.tpmc import controls, flights, molecules, runaway
 from ratchetopt.solvers.tpmc.emission import emission_table
 from ratchetopt.solvers.tpmc.line_index import build_index
 from ratchetopt.solvers.tpmc.tallies import CHAINS, CHAINS_PER_GROUP, GROUPS, Tallies
 from ratchetopt.solvers.tpmc.walls import Walls
-
-# `map`, or a pool's.
-Spread = Callable[[Callable[[int], int], Iterable[int]], Iterable[int]]
 
 # The table of a flat wall's emissions grows with its speed.
 FASTEST = 100.0
@@ -73,7 +71,7 @@ class Chains:
         self._random_states = random.integers(2**64, size=CHAINS, dtype=np.uint64)
         rows = len(self.walls.table)
         self.tallies = Tallies(
-            np.zeros((CHAINS, c.HEATS + len(self.walls.reservoirs))),
+            np.zeros((CHAINS, c.HEATS + len(self.walls.reservoirs.temperatures))),
             np.zeros((GROUPS, rows, min(max(_BINS_IN_ALL // rows, 1), _MOST_BINS)), np.int64),
             np.zeros((GROUPS, rows, c.HEAT + 1)),
         )
@@ -83,7 +81,7 @@ class Chains:
         """Of all chains together."""
         return int(self.tallies.sums[:, c.COLLISIONS].sum())
 
-    def advance(self, until: int, spread: Spread = map) -> None:
+    def advance(self, until: int, spread: ThreadMap = map) -> None:
         """Run until the chains have `until` collisions each on average.
 
         Raises:

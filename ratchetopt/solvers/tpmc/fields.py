@@ -14,12 +14,13 @@ from ratchetopt._runtime import kernel
 from ratchetopt.errors import InputError
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.gas_fields import FIELD_NAMES, GasFields
+from ratchetopt.solvers.monte_carlo.statistics import jackknife_ratio
+from ratchetopt.solvers.monte_carlo.threads import thread_pool
 from ratchetopt.solvers.tpmc import columns as c
 from ratchetopt.solvers.tpmc.chains import Chains
 from ratchetopt.solvers.tpmc.paths import reaching_into_gap
-from ratchetopt.solvers.tpmc.run import LEAST_WARM_UP, WARM_UP_SHARE, spread_over
+from ratchetopt.solvers.tpmc.run import LEAST_WARM_UP, WARM_UP_SHARE
 from ratchetopt.solvers.tpmc.tallies import CHAINS, GROUPS
-from ratchetopt.solvers.tpmc.wall_statistics import ratio_and_pulls
 
 # What a cell adds up: the time, and the time times vx, vy and the squared speed.
 _TIME, _VX, _VY, _SQUARE = range(4)
@@ -128,7 +129,7 @@ def map_gas(
         return len(legs)
 
     batches = math.ceil(length / _BATCH)
-    with spread_over(threads) as spread, progress("Fields", batches, "batches") as bar:
+    with thread_pool(threads) as spread, progress("Fields", batches, "batches") as bar:
         warm_up = max(length // (2 * WARM_UP_SHARE), LEAST_WARM_UP)
         for until in (*range(_BATCH, warm_up, _BATCH), warm_up):
             chains.advance(until, spread)
@@ -148,11 +149,11 @@ def _fields(engine: Engine, halves: list[_Half], gap: float, pushes: np.ndarray)
     sums = np.hstack([fixed.sums, *(half.sums[:, ::-1] for half in moving)])
     areas = np.vstack([fixed.areas, *(half.areas[::-1] for half in moving)])
     edges = np.hstack([fixed.edges, *(gap - half.edges[-2::-1] for half in moving)])
-    density, density_pulls = ratio_and_pulls(sums[..., _TIME] / areas, 2 * pushes[:, None, None])
+    density, density_pulls = jackknife_ratio(sums[..., _TIME] / areas, 2 * pushes[:, None, None])
     entered = sums[..., _TIME].any(axis=0) & np.isfinite(areas)
     times = np.where(entered, sums[..., _TIME], np.nan)
     (vx, vx_pulls), (vy, vy_pulls), (square, square_pulls) = (
-        ratio_and_pulls(sums[..., moment], times) for moment in (_VX, _VY, _SQUARE)
+        jackknife_ratio(sums[..., moment], times) for moment in (_VX, _VY, _SQUARE)
     )
     scale = 2 / min(engine.degrees_of_freedom, 3)
     temperature = scale * (square - vx**2 - vy**2)

@@ -14,9 +14,9 @@ import numpy as np
 from numba import uint64
 
 from ratchetopt._runtime import kernel, subroutine
+from ratchetopt.solvers.monte_carlo.random_numbers import gaussian
 from ratchetopt.solvers.tpmc import columns as c
 from ratchetopt.solvers.tpmc.line_index import LineIndex, grid_shape, next_wall
-from ratchetopt.solvers.tpmc.random_numbers import gaussian
 from ratchetopt.solvers.tpmc.steps import (
     Wall,
     across_gap,

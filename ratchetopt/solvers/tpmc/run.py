@@ -1,26 +1,22 @@
-"""A simulation in rounds, whose estimate can be read between them."""
+"""A TPMC simulation in rounds, whose estimate can be read between them."""
 
-import contextlib
 import math
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from ratchetopt.errors import InputError
+from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.arrays import is_traced
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.engine import Engine, require_engine, speed_doubt
 from ratchetopt.model.performance import Estimate
+from ratchetopt.solvers.monte_carlo import statistics
+from ratchetopt.solvers.monte_carlo.result import MonteCarloResult
+from ratchetopt.solvers.monte_carlo.threads import ThreadMap
+from ratchetopt.solvers.monte_carlo.wall_statistics import WallTallies, wall_results
 from ratchetopt.solvers.tpmc import columns as c
-from ratchetopt.solvers.tpmc import runaway, settling, statistics, wall_statistics
-from ratchetopt.solvers.tpmc.result import TpmcResult
-from ratchetopt.solvers.tpmc.tallies import CHAINS, Tallies
-
-if TYPE_CHECKING:
-    from ratchetopt.solvers.tpmc.chains import Spread
+from ratchetopt.solvers.tpmc import runaway, settling
+from ratchetopt.solvers.tpmc.tallies import CHAINS, GROUPS, Tallies
 
 # The next three count collisions in one chain. The longest round keeps Ctrl-C prompt.
 LEAST_WARM_UP = 384
@@ -36,33 +32,39 @@ def concrete(engine: Engine) -> Engine:
     """The engine, validated even if JAX has rebuilt it. Raises `InputError` if it is traced."""
     if is_traced(engine):
         raise InputError("TPMC cannot run under grad, jit or vmap. Use ro.fredholm there.")
-    return require_engine(engine)
+    engine = require_engine(engine)
+    if reason := refusal(engine):
+        raise SolverLimitError(reason)
+    return engine
 
 
-def available_cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def refusal(engine: Engine) -> str:
+    """Why TPMC cannot do engines of this kind, or an empty string if it can."""
+    if getattr(engine, "has_collisions", False):
+        return (
+            "TPMC follows molecules that never meet, and this engine has collisions. "
+            "Use ro.dsmc, or set rarefaction=0."
+        )
+    return ""
 
 
-@contextlib.contextmanager
-def spread_over(threads: int | None) -> Iterator["Spread"]:
-    """A `map` over this many threads, or over one for each core."""
-    threads = available_cores() if threads is None else checked_count("threads", threads)
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield pool.map if threads > 1 else map
-    finally:
-        pool.shutdown(cancel_futures=True)
+@dataclass(frozen=True, eq=False, repr=False)
+class TpmcResult(MonteCarloResult):
+    """What `tpmc` returns."""
+
+    solver = "tpmc"
 
 
-class Run:
+class TpmcRun:
     """One simulation of an engine. Its result depends only on the seed and on where it stops.
 
     Raises:
         InputError: If the engine is impossible or traced, or the seed is no whole number.
-        GeometryError: If the gas has no steady state. `rounds` may find that later.
+        GeometryError: If the gas has no steady state. `advance` may find that later.
         SolverLimitError: If the wall is faster than 100 thermal speeds.
     """
+
+    name = "TPMC"
 
     def __init__(self, engine: Engine, seed: int) -> None:
         # Numba takes a while to import, and many programs never get here.
@@ -83,23 +85,26 @@ class Run:
         """So far, the warm-up included."""
         return self._chains.collisions
 
-    def rounds(self, collisions: int, threads: int | None) -> Iterator[None]:
-        """Simulate up to `collisions` in all, pausing whenever the run has grown a little."""
+    def advance(self, most_collisions: int, thread_map: ThreadMap) -> None:
+        """Grow the run by a little. The first round includes the warm-up."""
         least = LEAST_WARM_UP + _SHORTEST_ROUND
-        final = max(math.ceil(checked_count("collisions", collisions) / CHAINS), least)
-        with spread_over(threads) as spread:
-            while self._length < final:
-                mark = 2 * self._marks[-1][0] if self._marks else LEAST_WARM_UP
-                step = min(max(self._length // 4, _SHORTEST_ROUND), _LONGEST_ROUND)
-                self._length = min(self._length + step, mark, final)
-                self._chains.advance(self._length, spread)
-                self._means = None
-                if self._length == mark:
-                    self._marks.append((mark, self._chains.tallies.copy()))
-                    self._chains.learn()
-                self._remember(self._length == mark)
-                if self._length >= least:
-                    yield
+        final = max(math.ceil(most_collisions / CHAINS), least)
+        for _ in range(max(least - self._length, 1)):
+            mark = 2 * self._marks[-1][0] if self._marks else LEAST_WARM_UP
+            step = min(max(self._length // 4, _SHORTEST_ROUND), _LONGEST_ROUND)
+            self._length = min(self._length + step, mark, final)
+            self._chains.advance(self._length, thread_map)
+            self._means = None
+            if self._length == mark:
+                self._marks.append((mark, self._chains.tallies.copy()))
+                self._chains.learn()
+            self._remember(self._length == mark)
+            if self._length >= least:
+                return
+
+    def _scores(self, sums: np.ndarray) -> np.ndarray:
+        forces, heats = sums[:, [c.TANGENTIAL, c.NORMAL]].T, sums[:, c.HEATS :]
+        return statistics.scores(self._chains.walls.reservoirs, self._speed, *forces, heats)
 
     def _remember(self, is_mark: bool) -> None:
         while len(self._marks) > 1 and self._marks[1][0] * WARM_UP_SHARE <= self._length:
@@ -112,7 +117,7 @@ class Run:
     def _mean_scores(self) -> statistics.Means:
         if self._means is None:
             sums = self._chains.tallies.sums - self._marks[0][1].sums
-            self._means = statistics.means(self._chains.walls, self._speed, sums)
+            self._means = statistics.regress(self._scores(sums), sums[:, c.CONTROLS : c.HEATS])
         return self._means
 
     def estimate(self) -> Estimate:
@@ -126,7 +131,7 @@ class Run:
 
         def per_flight(first: _Moment, last: _Moment) -> np.ndarray:
             sums = (last[2] - first[2]) / max(last[1] - first[1], 1)
-            return statistics.scores(chains.walls, self._speed, sums)[:, : statistics.DRAWN]
+            return self._scores(sums)[:, : statistics.HEAT_DRAWN]
 
         # About the first and the last third of what is kept, with a pause between them.
         past = [moment for moment in self._history if moment[0] < self._length]
@@ -171,17 +176,19 @@ class Run:
             f"{lost} flights were lost in {self.collisions:.3g} collisions; each started again "
             "from where it was emitted." * (lost > 0),
         ]
-        flux, flux_stderr = wall_statistics.flux_histograms(chains.walls, tallies)
+        walls = chains.walls
+        loads = tallies.loads[:, walls.solid]
+        if not walls.is_flat:
+            # In its own frame, the moving groove is upside down.
+            loads[:, walls.mouth :, c.FORCE_Y] *= -1
+        normal = tallies.sums[:, c.NORMAL].reshape(GROUPS, -1).sum(axis=1)
+        on_walls = WallTallies(tallies.histograms[:, walls.solid], loads, normal)
         return TpmcResult(
             **vars(self.estimate()),
-            flux=flux,
-            flux_stderr=flux_stderr,
+            **wall_results(chains.engine, on_walls, self._mean_scores()),
             collisions=self.collisions,
             lost=lost,
             seed=self._seed,
             engine=chains.engine,
             doubts=tuple(filter(None, doubts)),
-            load_values=wall_statistics.loads(
-                chains.walls, self._speed, tallies, self._mean_scores()
-            ),
         )

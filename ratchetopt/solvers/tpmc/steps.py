@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ratchetopt._runtime import subroutine
+from ratchetopt.solvers.monte_carlo.random_numbers import Bits, uniform
 from ratchetopt.solvers.tpmc import columns as c
 from ratchetopt.solvers.tpmc.line_index import off_the_corners
-from ratchetopt.solvers.tpmc.random_numbers import Bits, uniform
 
 Wall = np.uint64
 

@@ -9,6 +9,7 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.outline import segment_lengths
 from ratchetopt.model.surfaces import CercignaniLampis, Surface, SurfaceLaw, simplest
+from ratchetopt.solvers.monte_carlo.statistics import Reservoirs
 from ratchetopt.solvers.tpmc import columns as c
 
 # The bins of the remembered normal speed are half a thermal speed wide.
@@ -40,8 +41,7 @@ class Walls:
         temperatures: [row], over T1.
         forgets: Whether every scattering is diffuse, and the moving wall flat.
         places: Of the control variates.
-        reservoirs: The temperature of each tally of heat. The groove's come first.
-        fixed_reservoirs: How many of them are the groove's.
+        reservoirs: The tallies of heat.
         table: [row, column], as `columns` describes it.
     """
 
@@ -63,7 +63,8 @@ class Walls:
         tangents = (ends - starts) / self.lengths[:, None]
         self.table[:, c.X : c.TANGENT_Y + 1] = np.hstack([starts, ends, tangents])
         self._enter_laws(surfaces, engine.degrees_of_freedom)
-        self._enter_reservoirs()
+        self.reservoirs = Reservoirs.of(engine)
+        self.table[self.solid, c.RESERVOIR] = self.reservoirs.of_segment
         self.places = _places(self.is_flat, has_laws, engine.has_wide_gap)
         self._enter_places()
 
@@ -100,16 +101,6 @@ class Walls:
             c.MEMORY_SCALE: (normal < 1) * _MEMORIES_PER_SPEED / math.sqrt(heat.mean()),
         }.items():
             self.table[self.solid, column] = values
-
-    def _enter_reservoirs(self) -> None:
-        """Each side has its own tallies, even where it shares a temperature with the other."""
-        fixed, moving = self.solid[: self.mouth], self.solid[self.mouth :]
-        below, self.table[fixed, c.RESERVOIR] = np.unique(
-            self.temperatures[fixed], return_inverse=True
-        )
-        above, numbers = np.unique(self.temperatures[moving], return_inverse=True)
-        self.table[moving, c.RESERVOIR] = len(below) + numbers
-        self.reservoirs, self.fixed_reservoirs = np.append(below, above), len(below)
 
     def _enter_places(self) -> None:
         """On each side, the places scatter about equally at rest."""

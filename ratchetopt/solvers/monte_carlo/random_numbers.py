@@ -1,4 +1,4 @@
-"""Random numbers inside the tracers. A stream is one 64-bit state, so each molecule has its own."""
+"""Random numbers for compiled kernels. A stream is one 64-bit state, so there can be many."""
 
 import math
 

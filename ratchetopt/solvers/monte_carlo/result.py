@@ -1,8 +1,7 @@
-"""What a TPMC run returns."""
+"""What a Monte Carlo run returns."""
 
-import math
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -18,17 +17,17 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TpmcResult(Estimate):
+class MonteCarloResult(Estimate):
     """The results with their standard errors.
 
     Attributes:
         flux: Histograms of the flux; call it as `flux(wall, fractions)`.
         flux_stderr: Their standard errors, called in the same way.
         collisions: Wall collisions simulated, mirror bounces and warm-up included.
-        lost: Flights that found no wall or never landed. Each started again from its source.
+        lost: Flights that found no wall or never landed.
         seed: The seed that gives this result.
         engine: The engine that was solved.
-        doubts: Why the result may be off by more than its errors. `tpmc` warns of each.
+        doubts: Why the result may be off by more than its errors. The solver warns of each.
         load_values: What `loads` shows: [value or error, segment, column].
         fields: The gas's density, velocity and temperature, if they were asked for.
     """
@@ -44,6 +43,8 @@ class TpmcResult(Estimate):
     load_values: np.ndarray | None = field(default=None, compare=False)
     fields: GasFields | None = field(default=None, compare=False)
 
+    # The name of the solver that a subclass belongs to.
+    solver: ClassVar[str]
     _static = ("doubts",)
 
     @property
@@ -57,7 +58,9 @@ class TpmcResult(Estimate):
             InputError: If the result comes from a file that did not keep them.
         """
         if self.engine is None or self.load_values is None:
-            raise InputError("This result was stored without its loads. Run ro.tpmc again.")
+            raise InputError(
+                f"This result was stored without its loads. Run ro.{self.solver} again."
+            )
         return loads_table(self.engine, *np.asarray(self.load_values))
 
     def to_dict(self) -> dict[str, object]:  # type: ignore[override]
@@ -67,10 +70,3 @@ class TpmcResult(Estimate):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
-
-
-def relative_error(result: Estimate) -> float:
-    """The relative standard error of the efficiency, or of the force where there is none."""
-    name = "efficiency" if result.stderr.efficiency > 0 else "force_ratio"
-    value, error = abs(getattr(result, name)), getattr(result.stderr, name)
-    return error / value if value else (math.inf if error else 0.0)
