@@ -1,12 +1,12 @@
-from .design.check import verify as verify
-from .design.design_file import load as load
-from .design.free_form import design_profile as design_profile
-from .design.parameter_search import optimize as optimize
-from .design.pareto import pareto_front as pareto_front
-from .design.result import Design as Design
-from .design.robust import Robust as Robust
-from .design.sweeps import sweep as sweep
-from .design.tolerances import tolerance as tolerance
+from .design.problem.robust import Robust as Robust
+from .design.result.check import verify as verify
+from .design.result.design import Design as Design
+from .design.result.design_file import load as load
+from .design.searches.free_form import design_profile as design_profile
+from .design.searches.parameter_search import optimize as optimize
+from .design.searches.pareto import pareto_front as pareto_front
+from .design.surveys.sweeps import sweep as sweep
+from .design.surveys.tolerances import tolerance as tolerance
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import CheckWarning as CheckWarning
 from .errors import GeometryError as GeometryError
@@ -43,11 +43,14 @@ from .plots.grooves import plot_groove as plot_groove
 from .plots.loads import plot_loads as plot_loads
 from .plots.loads import plot_shape_gradient as plot_shape_gradient
 from .plots.scan import plot_scan as plot_scan
+from .solvers.fredholm.interface import Fredholm as Fredholm
 from .solvers.fredholm.resolution import EqualCells as EqualCells
 from .solvers.fredholm.resolution import Resolution as Resolution
 from .solvers.fredholm.solver import fredholm as fredholm
+from .solvers.protocols import Solver as Solver
 from .solvers.sparta.deck import write_sparta as write_sparta
 from .solvers.sparta.log import read_sparta as read_sparta
+from .solvers.tpmc.interface import Tpmc as Tpmc
 from .solvers.tpmc.solver import tpmc as tpmc
 from .study.explore import explore as explore
 

@@ -43,7 +43,7 @@ class Case(NamedTuple):
 def open_subject(source: Path) -> tuple[Subject, StudyFile | None]:
     """The engine or device of a saved design (.json), or else of a study file, and that file."""
     if source.suffix.lower() == ".json":
-        from ratchetopt.design.design_file import load
+        from ratchetopt.design.result.design_file import load
 
         return load(source).subject, None
     study = StudyFile.read(source)

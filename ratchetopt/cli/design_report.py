@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 from ratchetopt._files import write_atomically
 from ratchetopt.cli import console, tolerance
 from ratchetopt.cli.outputs import Output, Report
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
 from ratchetopt.io.study_file import StudyFile
 from ratchetopt.model.checks import check_names

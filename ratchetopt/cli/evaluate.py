@@ -100,8 +100,8 @@ def _solver(case: Case, flags: Flags) -> tuple[str, Solve, str]:
 
 
 def _at_best_speed(subject: Subject) -> Subject:
-    from ratchetopt.design.bounds import working_speed
-    from ratchetopt.design.parameter_search import optimize
+    from ratchetopt.design.problem.bounds import working_speed
+    from ratchetopt.design.searches.parameter_search import optimize
 
     solved = FredholmSolver().stand_in(subject)
     try:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def optimize(path: Path, output: Output) -> Report:
     """Run a study file's table [optimize]."""
-    from ratchetopt.design.parameter_search import optimize
+    from ratchetopt.design.searches.parameter_search import optimize
 
     study = StudyFile.read(path)
     subject, search = study.subject(), study.prepared("optimize", optimize)
@@ -28,8 +28,8 @@ def optimize(path: Path, output: Output) -> Report:
 
 def design(path: Path, output: Output) -> Report:
     """Run a study file's table [design], or resume it from its checkpoint."""
-    from ratchetopt.design.free_form import DEFAULT_SEGMENTS, design_profile
-    from ratchetopt.design.pieces import stages, with_pieces
+    from ratchetopt.design.problem.pieces import stages, with_pieces
+    from ratchetopt.design.searches.free_form import DEFAULT_SEGMENTS, design_profile
 
     study = StudyFile.read(path)
     subject, search = study.subject(), study.prepared("design", design_profile)

@@ -17,7 +17,7 @@ def _printed(table: "pd.DataFrame") -> str:
 
 def sweep(path: Path, output: Output, workers: int | None) -> Report:
     """Run a study file's table [sweep]."""
-    from ratchetopt.design.sweeps import sweep
+    from ratchetopt.design.surveys.sweeps import sweep
 
     study = StudyFile.read(path)
     subject, run = study.subject(), study.prepared("sweep", sweep, workers=workers)
@@ -38,7 +38,7 @@ def sweep(path: Path, output: Output, workers: int | None) -> Report:
 
 def pareto(path: Path, output: Output, points: int | None) -> Report:
     """Run a study file's table [pareto]. Without one, use the space of its other search."""
-    from ratchetopt.design.pareto import pareto_front
+    from ratchetopt.design.searches.pareto import pareto_front
 
     study = StudyFile.read(path).with_default("pareto", pareto_front, ("optimize", "design"))
     subject, run = study.subject(), study.prepared("pareto", pareto_front, points=points)

@@ -25,14 +25,14 @@ _MOST_CAUSES = 5
 
 def sampler_of(study: StudyFile, **flags: object) -> Sampler:
     """`ro.tolerance` with a study file's table [tolerance], and any flags in its values' place."""
-    from ratchetopt.design.tolerances import tolerance
+    from ratchetopt.design.surveys.tolerances import tolerance
 
     return study.prepared("tolerance", tolerance, **flags)
 
 
 def check_errors(study: StudyFile, subject: Subject) -> None:
     """Raise `InputError` if the table [tolerance] does not fit a design like this subject."""
-    from ratchetopt.design.manufacturing_errors import resolved
+    from ratchetopt.design.problem.manufacturing_errors import resolved
 
     if "tolerance" in study.content:
         resolved(subject, study.table("tolerance").get("errors"))

@@ -103,7 +103,7 @@ def _call(
 
 
 def _design(path: Path, moving: bool) -> GrooveFile:
-    from ratchetopt.design.design_file import load
+    from ratchetopt.design.result.design_file import load
 
     design = load(path)
     groove = (design.engine.moving_groove if moving else None) or design.engine.groove

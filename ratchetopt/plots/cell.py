@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import Device, as_engine
 from ratchetopt.model.drawn_walls import SOLID_COLOUR, DrawnWalls, Pen, drawn_walls

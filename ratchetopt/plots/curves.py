@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from ratchetopt.design.bounds import working_speed
-from ratchetopt.design.result import Design
-from ratchetopt.design.sweeps import sweep
+from ratchetopt.design.problem.bounds import working_speed
+from ratchetopt.design.result.design import Design
+from ratchetopt.design.surveys.sweeps import sweep
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new

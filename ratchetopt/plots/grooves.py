@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Device

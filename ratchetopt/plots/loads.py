@@ -5,9 +5,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ratchetopt.design.bounds import working_speed
-from ratchetopt.design.goal import Goal, Objective
-from ratchetopt.design.result import Design
+from ratchetopt.design.problem.bounds import working_speed
+from ratchetopt.design.problem.goal import Goal, Objective
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model import outline
 from ratchetopt.model.arrays import Array, Scalar

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import ratchetopt as ro
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.curves import draw_curve, plot_history, plot_map, plot_pareto
 from ratchetopt.plots.grooves import plot_flux, plot_groove

@@ -14,7 +14,7 @@ import optuna_dashboard
 from optuna.artifacts import FileSystemArtifactStore
 
 from ratchetopt._files import PathLike
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import Device
 from ratchetopt.model.engine import Engine

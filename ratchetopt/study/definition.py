@@ -10,9 +10,9 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from ratchetopt.design.goal import Goal, name_of
-from ratchetopt.design.same_problem import require_same_problem
-from ratchetopt.design.scoring import Scorer
+from ratchetopt.design.problem.goal import Goal, name_of
+from ratchetopt.design.problem.same_problem import require_same_problem
+from ratchetopt.design.surveys.scoring import Scorer
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.engine import Engine

@@ -8,7 +8,7 @@ import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from ratchetopt.design.result import Design
+from ratchetopt.design.result.design import Design
 from ratchetopt.study.recording import SCORED_AT
 
 _TEXT_COLUMNS = (SCORED_AT, "doubts", "reason")

@@ -10,11 +10,11 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from ratchetopt._files import PathLike
-from ratchetopt.design.bounds import Bounds
-from ratchetopt.design.check import check_rtol
-from ratchetopt.design.goal import Constraints, Goal, Objective
-from ratchetopt.design.scoring import Scorer
-from ratchetopt.design.workers import check_workers, open_pool
+from ratchetopt.design.problem.bounds import Bounds
+from ratchetopt.design.problem.goal import Constraints, Goal, Objective
+from ratchetopt.design.result.check import check_rtol
+from ratchetopt.design.surveys.scoring import Scorer
+from ratchetopt.design.surveys.workers import check_workers, open_pool
 from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Subject

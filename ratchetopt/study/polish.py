@@ -11,12 +11,12 @@ import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from ratchetopt.design.check import RTOL
-from ratchetopt.design.finishing import finished
-from ratchetopt.design.goal import Goal
-from ratchetopt.design.parameter_search import Search
-from ratchetopt.design.result import Design, design_of
-from ratchetopt.design.scoring import seed_for
+from ratchetopt.design.problem.goal import Goal
+from ratchetopt.design.result.check import RTOL
+from ratchetopt.design.result.design import Design, design_of
+from ratchetopt.design.result.finishing import finished
+from ratchetopt.design.searches.parameter_search import Search
+from ratchetopt.design.surveys.scoring import seed_for
 from ratchetopt.errors import AccuracyWarning, CheckWarning, GeometryError, SolverLimitError
 from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.model.performance import Performance

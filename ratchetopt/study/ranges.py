@@ -14,7 +14,7 @@ from optuna.distributions import (
 )
 from optuna.trial import BaseTrial
 
-from ratchetopt.design.bounds import checked_range
+from ratchetopt.design.problem.bounds import checked_range
 from ratchetopt.errors import InputError
 from ratchetopt.model.gases import Gas
 from ratchetopt.model.grooves import Groove, plain_data

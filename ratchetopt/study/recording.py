@@ -8,8 +8,8 @@ import optuna
 from optuna.artifacts import FileSystemArtifactStore, upload_artifact
 from optuna.trial import TrialState
 
-from ratchetopt.design.point_tables import si_columns
-from ratchetopt.design.scoring import Point
+from ratchetopt.design.surveys.point_tables import si_columns
+from ratchetopt.design.surveys.scoring import Point
 from ratchetopt.model.device import Subject
 from ratchetopt.model.performance import Performance
 from ratchetopt.study.definition import TUNED, StudyProblem

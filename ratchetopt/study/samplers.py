@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
-from ratchetopt.design.scoring import seed_for
+from ratchetopt.design.surveys.scoring import seed_for
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.study.ranges import is_continuous
 

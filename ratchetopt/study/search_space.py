@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.trial import BaseTrial, FrozenTrial
 
-from ratchetopt.design.goal import name_of
+from ratchetopt.design.problem.goal import name_of
 from ratchetopt.errors import GeometryError, InputError, unknown_name
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.grooves import Groove

@@ -14,8 +14,8 @@ from optuna.trial import FrozenTrial, TrialState
 from tqdm import tqdm
 
 from ratchetopt._progress import progress
-from ratchetopt.design.scoring import Point, seed_for
-from ratchetopt.design.workers import Pool
+from ratchetopt.design.surveys.scoring import Point, seed_for
+from ratchetopt.design.surveys.workers import Pool
 from ratchetopt.errors import GeometryError
 from ratchetopt.model.device import Subject
 from ratchetopt.study.definition import SAMPLED, StudyProblem

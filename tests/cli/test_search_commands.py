@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import ratchetopt as ro
-from ratchetopt.design import check
+from ratchetopt.design.result import check
 
 ENGINE = '[engine]\ngroove = { kind = "triangle", alpha_deg = 25 }\nspeed = 0.05\n'
 OPTIMIZE = "[optimize]\nvary = { alpha_deg = [2, 45], speed = [0, 0.3] }\ncheck = 0.02\n"

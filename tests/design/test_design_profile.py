@@ -3,8 +3,9 @@ import pytest
 import shapely
 
 import ratchetopt as ro
-from ratchetopt.design import limits, shape_search
-from ratchetopt.design.local_search import Climb, Sample
+from ratchetopt.design.problem import limits
+from ratchetopt.design.searches import shape_search
+from ratchetopt.design.searches.local_search import Climb, Sample
 
 TRIANGLE = ro.Engine(ro.Triangle(20))
 WITH_GAP = TRIANGLE.replace(gap=0.1)

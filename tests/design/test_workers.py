@@ -5,14 +5,14 @@ import time
 
 import numpy as np
 
-from ratchetopt.design.workers import open_pool
+from ratchetopt.design.surveys.workers import open_pool
 
 
 def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():
     parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
     program = f"""
 import os, time
-from ratchetopt.design import workers
+from ratchetopt.design.surveys import workers
 os.getppid = lambda: {parent.pid}
 workers._start_worker({parent.pid})
 time.sleep(1)

@@ -18,6 +18,7 @@ def imports(source):
 
 def foreign(source, solver, allowed):
     own = (f"ratchetopt.solvers.{solver}.", "ratchetopt._", "ratchetopt.errors.", *allowed)
+    own += ("ratchetopt.solvers.protocols.", "ratchetopt.solvers.records.")
     ours = (name for name in imports(source) if name.startswith(("ratchetopt", ".")))
     return [name for name in ours if not f"{name}.".startswith(own)]
 

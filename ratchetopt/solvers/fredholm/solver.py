@@ -26,6 +26,7 @@ from ratchetopt.solvers.fredholm.problem import Problem, SlopesOf, Solution
 from ratchetopt.solvers.fredholm.programs import reverse_mode_only
 from ratchetopt.solvers.fredholm.resolution import Settings
 from ratchetopt.solvers.fredholm.visibility.tracing import SIZES
+from ratchetopt.solvers.records import Recorded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,7 @@ _NOTABLE_DROP = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FredholmResult(Performance):
+class FredholmResult(Performance, Recorded):
     """The results, as a pytree.
 
     Attributes:
@@ -51,6 +52,7 @@ class FredholmResult(Performance):
     doubts: tuple[str, ...] = field(default=(), compare=False)
     size: int = field(default=0, compare=False)
 
+    solver = "fredholm"
     _static = ("resolution", "doubts", "size")
 
     def _visible_engine(self, what: str) -> Engine:

@@ -1,7 +1,7 @@
 """What a Monte Carlo run returns."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from ratchetopt.model.flux import Flux
 from ratchetopt.model.gas_fields import GasFields
 from ratchetopt.model.loads import loads_table
 from ratchetopt.model.performance import Estimate
+from ratchetopt.solvers.records import Recorded
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MonteCarloResult(Estimate):
+class MonteCarloResult(Estimate, Recorded):
     """The results with their standard errors.
 
     Attributes:
@@ -43,8 +44,6 @@ class MonteCarloResult(Estimate):
     load_values: np.ndarray | None = field(default=None, compare=False)
     fields: GasFields | None = field(default=None, compare=False)
 
-    # The name of the solver that a subclass belongs to.
-    solver: ClassVar[str]
     _static = ("doubts",)
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ratchetopt._progress import progress
-from ratchetopt.design.bounds import (
+from ratchetopt.design.problem.bounds import (
     Bounds,
     checked_bounds,
     modest_steps,
@@ -13,14 +13,14 @@ from ratchetopt.design.bounds import (
     shape_margins,
     working_speed,
 )
-from ratchetopt.design.check import check_rtol, prepare
-from ratchetopt.design.confirming import misleads
-from ratchetopt.design.finishing import finished, require_constraints_met
-from ratchetopt.design.goal import Constraints, Goal, Objective
-from ratchetopt.design.gradients import Outcome, Solved, differentiated
-from ratchetopt.design.local_search import INVALID, Climb, Sample
-from ratchetopt.design.result import Design, design_of
-from ratchetopt.design.robust import ErrorSample, Robust, checked_robust, described
+from ratchetopt.design.problem.goal import Constraints, Goal, Objective
+from ratchetopt.design.problem.robust import ErrorSample, Robust, checked_robust, described
+from ratchetopt.design.result.check import check_rtol, prepare
+from ratchetopt.design.result.design import Design, design_of
+from ratchetopt.design.result.finishing import finished, require_constraints_met
+from ratchetopt.design.searches.confirming import misleads
+from ratchetopt.design.searches.gradients import Outcome, Solved, differentiated
+from ratchetopt.design.searches.local_search import INVALID, Climb, Sample
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.arrays import Scalar
 from ratchetopt.model.checks import checked_count, checked_number

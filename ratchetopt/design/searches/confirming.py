@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ratchetopt.design.goal import Goal
+from ratchetopt.design.problem.goal import Goal
 from ratchetopt.model.device import Subject
 from ratchetopt.model.performance import Performance
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ratchetopt.design.measures import NAMED_RESULTS, Measure, measured, name_of
+from ratchetopt.design.problem.measures import NAMED_RESULTS, Measure, measured, name_of
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.arrays import Scalar
 from ratchetopt.model.checks import check_names, checked_number

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ratchetopt._progress import progress
-from ratchetopt.design.bounds import Bounds, checked_bounds
-from ratchetopt.design.check import check_rtol, prepare
-from ratchetopt.design.finishing import finished, require_constraints_met
-from ratchetopt.design.goal import Constraints, Goal, Objective, power_of
-from ratchetopt.design.limits import Limits
-from ratchetopt.design.parameter_search import Search
-from ratchetopt.design.point_tables import si_columns
-from ratchetopt.design.profile_stages import ProfileDesign
-from ratchetopt.design.result import Design
+from ratchetopt.design.problem.bounds import Bounds, checked_bounds
+from ratchetopt.design.problem.goal import Constraints, Goal, Objective, power_of
+from ratchetopt.design.problem.limits import Limits
+from ratchetopt.design.result.check import check_rtol, prepare
+from ratchetopt.design.result.design import Design
+from ratchetopt.design.result.finishing import finished, require_constraints_met
+from ratchetopt.design.searches.parameter_search import Search
+from ratchetopt.design.searches.profile_stages import ProfileDesign
+from ratchetopt.design.surveys.point_tables import si_columns
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import checked_count, checked_number
 from ratchetopt.model.device import Subject

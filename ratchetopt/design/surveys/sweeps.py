@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ratchetopt._progress import progress
-from ratchetopt.design.bounds import Bounds
-from ratchetopt.design.goal import Goal, Objective
-from ratchetopt.design.point_tables import results_row, scored, table_of, warn_of_points
-from ratchetopt.design.scoring import Point, Scorer
-from ratchetopt.design.speed_series import over_speeds
+from ratchetopt.design.problem.bounds import Bounds
+from ratchetopt.design.problem.goal import Goal, Objective
+from ratchetopt.design.surveys.point_tables import results_row, scored, table_of, warn_of_points
+from ratchetopt.design.surveys.scoring import Point, Scorer
+from ratchetopt.design.surveys.speed_series import over_speeds
 from ratchetopt.errors import AccuracyWarning, GeometryError, InputError
 from ratchetopt.model.checks import check_names, checked_count
 from ratchetopt.model.device import Subject, as_engine, speed_unit

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ratchetopt.design.bounds import Bounds, modest_steps, search_box
-from ratchetopt.design.goal import Goal
-from ratchetopt.design.gradients import Outcome, Solved, differentiated
-from ratchetopt.design.limits import Limits, Margins, require_clear, with_ends
-from ratchetopt.design.local_search import Climb, Sample
-from ratchetopt.design.manufacturing_errors import is_coordinate
-from ratchetopt.design.robust import ErrorSample, Robust
+from ratchetopt.design.problem.bounds import Bounds, modest_steps, search_box
+from ratchetopt.design.problem.goal import Goal
+from ratchetopt.design.problem.limits import Limits, Margins, require_clear, with_ends
+from ratchetopt.design.problem.manufacturing_errors import is_coordinate
+from ratchetopt.design.problem.robust import ErrorSample, Robust
+from ratchetopt.design.searches.gradients import Outcome, Solved, differentiated
+from ratchetopt.design.searches.local_search import Climb, Sample
 from ratchetopt.model.arrays import Array, Scalar, namespace
 from ratchetopt.model.device import Subject, as_engine, speed_unit
 from ratchetopt.model.grooves import Profile

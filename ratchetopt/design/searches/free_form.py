@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Mapping
 
 from ratchetopt._files import PathLike
-from ratchetopt.design.bounds import Bounds
-from ratchetopt.design.check import check_rtol, prepare
-from ratchetopt.design.finishing import finished
-from ratchetopt.design.goal import Constraints, Goal, Objective
-from ratchetopt.design.limits import Limits
-from ratchetopt.design.profile_stages import ProfileDesign
-from ratchetopt.design.result import Design
-from ratchetopt.design.robust import Robust, checked_robust
+from ratchetopt.design.problem.bounds import Bounds
+from ratchetopt.design.problem.goal import Constraints, Goal, Objective
+from ratchetopt.design.problem.limits import Limits
+from ratchetopt.design.problem.robust import Robust, checked_robust
+from ratchetopt.design.result.check import check_rtol, prepare
+from ratchetopt.design.result.design import Design
+from ratchetopt.design.result.finishing import finished
+from ratchetopt.design.searches.profile_stages import ProfileDesign
 from ratchetopt.errors import AccuracyWarning
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Subject

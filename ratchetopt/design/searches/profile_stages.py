@@ -10,17 +10,17 @@ import numpy as np
 
 from ratchetopt._files import PathLike, file_path
 from ratchetopt._progress import progress
-from ratchetopt.design.bounds import Bounds, checked_bounds, working_speed
-from ratchetopt.design.confirming import misleads
-from ratchetopt.design.finishing import require_constraints_met
-from ratchetopt.design.goal import Goal, power_of
-from ratchetopt.design.gradients import Outcome, Solved
-from ratchetopt.design.limits import Limits
-from ratchetopt.design.pieces import piece_counts, stages, with_pieces
-from ratchetopt.design.result import Design, design_of
-from ratchetopt.design.robust import ErrorSample, Robust, described
-from ratchetopt.design.same_problem import require_same_problem
-from ratchetopt.design.shape_search import ShapeSearch, with_shapes
+from ratchetopt.design.problem.bounds import Bounds, checked_bounds, working_speed
+from ratchetopt.design.problem.goal import Goal, power_of
+from ratchetopt.design.problem.limits import Limits
+from ratchetopt.design.problem.pieces import piece_counts, stages, with_pieces
+from ratchetopt.design.problem.robust import ErrorSample, Robust, described
+from ratchetopt.design.problem.same_problem import require_same_problem
+from ratchetopt.design.result.design import Design, design_of
+from ratchetopt.design.result.finishing import require_constraints_met
+from ratchetopt.design.searches.confirming import misleads
+from ratchetopt.design.searches.gradients import Outcome, Solved
+from ratchetopt.design.searches.shape_search import ShapeSearch, with_shapes
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.model.engine import require_makeable
@@ -63,7 +63,7 @@ class ProfileDesign:
             self._resume(checkpoint)
 
     def _resume(self, checkpoint: PathLike) -> None:
-        from ratchetopt.design.design_file import load
+        from ratchetopt.design.result.design_file import load
 
         saved = load(checkpoint)
         require_same_problem(f"The checkpoint {checkpoint}", saved.problem, self._problem)

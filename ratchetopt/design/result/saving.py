@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ratchetopt._files import PathLike, write_atomically
-from ratchetopt.design.check import doubts_of
+from ratchetopt.design.result.check import doubts_of
 from ratchetopt.model.flux import Flux
 from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.interface import FredholmResult

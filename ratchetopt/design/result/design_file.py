@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ratchetopt._files import PathLike, file_path, read_text
-from ratchetopt.design.check import Check
-from ratchetopt.design.result import Design, Spread
-from ratchetopt.design.saving import FORMAT, VERSION
+from ratchetopt.design.result.check import Check
+from ratchetopt.design.result.design import Design, Spread
+from ratchetopt.design.result.saving import FORMAT, VERSION
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import build
 from ratchetopt.model.device import Device

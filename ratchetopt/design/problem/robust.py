@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratchetopt.design.bounds import domain
-from ratchetopt.design.goal import Goal
-from ratchetopt.design.gradients import Solved
-from ratchetopt.design.local_search import Sample
-from ratchetopt.design.manufacturing_errors import (
+from ratchetopt.design.problem.bounds import domain
+from ratchetopt.design.problem.goal import Goal
+from ratchetopt.design.problem.manufacturing_errors import (
     Errors,
     balanced_normals,
     checked_deviations,
@@ -19,7 +17,9 @@ from ratchetopt.design.manufacturing_errors import (
     sets,
     with_errors,
 )
-from ratchetopt.design.result import Spread
+from ratchetopt.design.result.design import Spread
+from ratchetopt.design.searches.gradients import Solved
+from ratchetopt.design.searches.local_search import Sample
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import build, checked_count, checked_number
 from ratchetopt.model.device import Subject

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ratchetopt.design.bounds import Bounds, checked_bounds
-from ratchetopt.design.check import doubts_of
-from ratchetopt.design.goal import Goal
-from ratchetopt.design.local_search import INVALID
-from ratchetopt.design.parameter_search import Search
+from ratchetopt.design.problem.bounds import Bounds, checked_bounds
+from ratchetopt.design.problem.goal import Goal
+from ratchetopt.design.result.check import doubts_of
+from ratchetopt.design.searches.local_search import INVALID
+from ratchetopt.design.searches.parameter_search import Search
 from ratchetopt.design.seeds import seed_for
 from ratchetopt.errors import unknown_name
 from ratchetopt.model.checks import checked_positive

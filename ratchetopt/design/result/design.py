@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypedDict, Unpack
 
 from ratchetopt._files import PathLike
-from ratchetopt.design.check import Check, doubts_of
-from ratchetopt.design.saving import result_data, write_design
+from ratchetopt.design.result.check import Check, doubts_of
+from ratchetopt.design.result.saving import result_data, write_design
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.device_performance import DevicePerformance
 from ratchetopt.model.engine import Engine

@@ -3,9 +3,9 @@
 import dataclasses
 import warnings
 
-from ratchetopt.design.check import RTOL, verify
-from ratchetopt.design.goal import OBJECTIVES, Goal, power_of
-from ratchetopt.design.result import Design
+from ratchetopt.design.problem.goal import OBJECTIVES, Goal, power_of
+from ratchetopt.design.result.check import RTOL, verify
+from ratchetopt.design.result.design import Design
 from ratchetopt.design.seeds import seed_for
 from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.solvers.interface import TpmcSolver, relative_error

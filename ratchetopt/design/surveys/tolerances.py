@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ratchetopt.design.manufacturing_errors import Errors, resolved, with_errors
-from ratchetopt.design.point_tables import results_row, scored, table_of, warn_of_points
-from ratchetopt.design.result import Design
-from ratchetopt.design.scoring import Point, Scorer
+from ratchetopt.design.problem.manufacturing_errors import Errors, resolved, with_errors
+from ratchetopt.design.result.design import Design
 from ratchetopt.design.seeds import seed_for
-from ratchetopt.design.variance_shares import variance_shares
+from ratchetopt.design.surveys.point_tables import results_row, scored, table_of, warn_of_points
+from ratchetopt.design.surveys.scoring import Point, Scorer
+from ratchetopt.design.surveys.variance_shares import variance_shares
 from ratchetopt.errors import AccuracyWarning, GeometryError, InputError
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Subject, as_engine

@@ -8,9 +8,9 @@ from concurrent.futures import Executor, Future
 from typing import TYPE_CHECKING
 
 from ratchetopt._progress import progress
-from ratchetopt.design.scoring import Point, Scorer
 from ratchetopt.design.seeds import seed_for
-from ratchetopt.design.workers import open_pool
+from ratchetopt.design.surveys.scoring import Point, Scorer
+from ratchetopt.design.surveys.workers import open_pool
 from ratchetopt.errors import AccuracyWarning, OverlapWarning
 from ratchetopt.model.device import Device, Subject
 from ratchetopt.model.performance import Performance

@@ -7,9 +7,9 @@ from typing import NamedTuple, cast
 import jax
 import numpy as np
 
-from ratchetopt.design.goal import Goal
-from ratchetopt.design.local_search import Sample
-from ratchetopt.design.result import Spread
+from ratchetopt.design.problem.goal import Goal
+from ratchetopt.design.result.design import Spread
+from ratchetopt.design.searches.local_search import Sample
 from ratchetopt.errors import InputError
 from ratchetopt.model.arrays import Scalar, peek
 from ratchetopt.model.device import Subject, as_engine

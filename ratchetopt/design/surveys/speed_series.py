@@ -7,7 +7,7 @@ converges faster than any power. It is used only once it has foretold new solves
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ratchetopt.design.local_search import INVALID
+from ratchetopt.design.searches.local_search import INVALID
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.performance import Performance, efficiency, heat_drawn
 from ratchetopt.solvers.interface import FredholmSolver

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ratchetopt.design.constraints import Constraint, Constraints, limit_on, parsed
-from ratchetopt.design.measures import (
+from ratchetopt.design.problem.constraints import Constraint, Constraints, limit_on, parsed
+from ratchetopt.design.problem.measures import (
     IN_SI,
     SI_RESULTS,
     Measure,

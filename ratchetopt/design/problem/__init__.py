@@ -1,0 +1,1 @@
+"""Step 1, the problem: its variables, goal, limits, random errors and cases."""

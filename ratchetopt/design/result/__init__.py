@@ -1,0 +1,1 @@
+"""Step 3, the result: a `Design`, its Monte Carlo check, and its file."""

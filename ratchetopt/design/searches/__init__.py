@@ -1,0 +1,1 @@
+"""Step 2, the gradient searches: over named parameters, over profiles, and along a front."""
