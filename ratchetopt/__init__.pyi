@@ -18,6 +18,7 @@ from .errors import SolverLimitError as SolverLimitError
 from .io.profiles.files import read_profile as read_profile
 from .io.profiles.files import write_profile as write_profile
 from .io.profiles.scan import read_scan as read_scan
+from .model.accommodation import accommodations as accommodations
 from .model.closed_forms import at_rest as at_rest
 from .model.closed_forms import efficiency_estimate as efficiency_estimate
 from .model.device import Device as Device
@@ -33,6 +34,8 @@ from .model.performance import Estimate as Estimate
 from .model.performance import Performance as Performance
 from .model.simplify import simplify as simplify
 from .model.surfaces import CercignaniLampis as CercignaniLampis
+from .model.surfaces import ElasticDiffuse as ElasticDiffuse
+from .model.surfaces import Mixture as Mixture
 from .plots.curves import plot_history as plot_history
 from .plots.curves import plot_map as plot_map
 from .plots.curves import plot_operating_curve as plot_operating_curve

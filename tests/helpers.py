@@ -11,6 +11,9 @@ import ratchetopt as ro
 ROOT = Path(__file__).parent.parent
 CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/cases.json").read_text())}
 WALLS = {case["name"]: case for case in json.loads((ROOT / "tests/data/walls.json").read_text())}
+COLLISIONS = {
+    case["name"]: case for case in json.loads((ROOT / "tests/data/collisions.json").read_text())
+}
 HELIUM = ro.CercignaniLampis(0.1, 0.9)
 # The copy of Triangle(25), turned by 180 degrees, whose mirror is parallel to that one's.
 TURNED = ro.Profile([[0, 0], [1, -np.tan(np.radians(25))], [1, 0]], [0, 1])

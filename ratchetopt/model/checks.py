@@ -16,6 +16,7 @@ import numpy as np
 
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.arrays import Array, Scalar, namespace, peek
+from ratchetopt.model.quantities import magnitude
 
 Built = TypeVar("Built")
 # Whether a number obeys a rule. To work on a hidden number, it joins its parts with `&`.
@@ -41,7 +42,7 @@ def checked_number(
 
     Args:
         name: What the message calls the value.
-        value: What the user gave.
+        value: What the user gave. A quantity must be dimensionless: `magnitude` converts others.
         rule: Completes the sentence "it must be ...".
         holds: Tests the rule.
         error: What to raise if the rule is broken.
@@ -49,6 +50,7 @@ def checked_number(
     Returns:
         A float, or the tracer if the value is traced.
     """
+    value = magnitude(name, value)
     if isinstance(value, np.ndarray | jax.Array):
         is_real = value.dtype.kind in "fiu" and value.ndim == 0
     else:
@@ -92,6 +94,9 @@ def checked_count(name: str, value: object, least: int = 1) -> int:
 def checked_array(name: str, value: object) -> Array:
     """A read-only copy as floats, or a traced array, with every visible entry finite."""
     array: Array
+    value = magnitude(name, value)
+    if any(np.asarray(leaf).dtype.kind in "cmM" for leaf in jax.tree.leaves(peek(value))):
+        raise InputError(f"{name} must hold real numbers, not complex ones, dates or durations.")
     try:
         if isinstance(value, jax.core.Tracer) and value.dtype == np.float64:
             array = value

@@ -42,6 +42,8 @@ def at_rest(engine: Engine) -> Performance:
         raise InputError(
             "The closed forms need speed = 0, a Maxwell mirror, and a flat, diffuse moving wall."
         )
+    if engine.has_collisions:
+        raise InputError("The closed forms hold without collisions. Use ro.shakhov or ro.dsmc.")
     xp = namespace(engine)
     alpha, diffuse = xp.radians(groove.alpha_deg), groove.parameters()["mirror_accommodation"]
     # Under jit the conditions are hidden, so an engine that breaks them gets NaN.

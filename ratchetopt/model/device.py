@@ -5,26 +5,40 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import numpy as np
-from scipy import constants
 
-from ratchetopt.errors import InputError, RarefactionWarning
+from ratchetopt.errors import AccuracyWarning, InputError, RarefactionWarning
 from ratchetopt.model.arrays import Scalar, namespace, peek
-from ratchetopt.model.checks import build, checked_fraction, checked_number, checked_positive
+from ratchetopt.model.checks import build, checked_number, checked_positive
 from ratchetopt.model.device_performance import DevicePerformance, net_efficiency
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.gases import GASES, Gas, find_gas
 from ratchetopt.model.grooves import Groove
+from ratchetopt.model.losses import (
+    checked_emissivities,
+    groove_radiation,
+    plate_radiation,
+    ray_optics_doubt,
+)
 from ratchetopt.model.performance import Estimate, Performance
+from ratchetopt.model.quantities import magnitude
 from ratchetopt.model.sketch import sketch
-from ratchetopt.model.surfaces import Surface, diffuseness
+from ratchetopt.model.surfaces import Surface, exchanges_heat
 from ratchetopt.model.wall_pair import WallPair
 
 LEAST_KNUDSEN_NUMBER = 10.0
-_EMISSIVITIES = ("groove_emissivity", "wall_emissivity")
+UNITS = {
+    "groove_temperature": "K",
+    "wall_temperature": "K",
+    "pressure": "Pa",
+    "period": "m",
+    "gap": "m",
+    "speed": "m/s",
+    "conductance": "W/(m**2*K)",
+}
 # Two engines whose numbers agree this well are the same, but for rounding.
 _SAME = 1e-9
 
@@ -32,6 +46,8 @@ _SAME = 1e-9
 @dataclass(frozen=True, eq=False)
 class Device(WallPair):
     """An engine in SI units. The grooves themselves stay in units of the period.
+
+    A quantity from astropy, pint or unyt is converted to the unit below.
 
     Args:
         groove: One period of the fixed wall.
@@ -47,9 +63,15 @@ class Device(WallPair):
         emissivity: The effective values of the groove and of the moving wall, which radiate as
             grey parallel plates. Their parameters are `groove_emissivity` and `wall_emissivity`.
         conductance: Of all solid paths from one wall to the other, in W/m²K.
+        collisionless: Whether to leave out collisions between molecules. If False, the engine has
+            the device's `rarefaction` and its gas's properties.
+        material_emissivity: In place of `emissivity`, that of a flat piece of each wall, from
+            which the radiation between the real shapes is computed. Its parameters are
+            `groove_material_emissivity` and `wall_material_emissivity`.
 
     Raises:
-        InputError: If a value is out of range, or the gas is unknown.
+        InputError: If a value is out of range, the gas is unknown, or both kinds of emissivity are
+            given.
 
     Example:
         >>> import ratchetopt as ro
@@ -70,32 +92,54 @@ class Device(WallPair):
     moving_groove: Groove | None = None
     emissivity: tuple[Scalar, Scalar] = (0.0, 0.0)
     conductance: Scalar = 0.0
+    collisionless: bool = True
+    material_emissivity: tuple[Scalar, Scalar] | None = None
 
-    _static = ("gas",)
+    _static = ("gas", "collisionless")
+    _unwritten_defaults: ClassVar = {
+        "emissivity": [0.0, 0.0],
+        "conductance": 0.0,
+        "collisionless": True,
+        "material_emissivity": None,
+    }
 
     def __post_init__(self) -> None:
+        self._check_walls()
         for name in ("groove_temperature", "wall_temperature", "pressure", "period"):
             self._set(**{name: checked_positive(name, getattr(self, name))})
-        self._check_walls()
-        pair = self.emissivity
-        shape = (len(pair),) if isinstance(pair, tuple | list) else getattr(pair, "shape", ())
-        if shape != (2,):
-            raise InputError(
-                f"emissivity = {pair!r} must be a pair: the groove's and the moving wall's."
-            )
+        if not isinstance(self.collisionless, bool | np.bool_):
+            raise InputError(f"collisionless = {self.collisionless!r} must be True or False.")
+        effective, material = checked_emissivities(self.emissivity, self.material_emissivity)
         self._set(
             gas=find_gas(self.gas),
-            emissivity=tuple(checked_fraction("emissivity", value) for value in pair),
+            collisionless=bool(self.collisionless),
+            emissivity=effective,
+            material_emissivity=material,
             conductance=checked_number(
                 "conductance", self.conductance, "0 or more", lambda value: value >= 0
             ),
         )
         _ = self.engine
 
+    def _check_walls(self) -> None:
+        self._set(**{name: magnitude(name, getattr(self, name), u) for name, u in UNITS.items()})
+        super()._check_walls()
+
     @property
     def thermal_speed(self) -> Scalar:
         """c1, the engine's unit of speed, in m/s."""
         return find_gas(self.gas).thermal_speed(self.wall_temperature)
+
+    @property
+    def rarefaction(self) -> Scalar:
+        """δ = p L / (μ(T1) c1). The engine has it too, unless the device is `collisionless`."""
+        viscosity = find_gas(self.gas).viscosity_at(self.wall_temperature)
+        return self.pressure * self.period / (viscosity * self.thermal_speed)
+
+    @property
+    def has_collisions(self) -> bool:
+        """Whether the engine has collisions."""
+        return not self.collisionless
 
     @property
     def engine(self) -> Engine:
@@ -105,15 +149,17 @@ class Device(WallPair):
         is_limit = isinstance(device.gap, float) and device.gap in (0, math.inf)
         # Under jit, a value that breaks its rule is NaN, and must spoil the results.
         unused = [device.pressure, device.period, device.conductance, *device.emissivity]
+        gas = find_gas(device.gas)
+        collisions = (device.rarefaction, gas.viscosity_exponent, gas.rotational_collision_number)
         return Engine(
             device.groove,
-            speed=device.speed / device.thermal_speed
-            + sum(0 * v for v in unused if peek(v) is None),
-            gap=device.gap if is_limit else device.gap / device.period,
-            temperature_ratio=device.groove_temperature / device.wall_temperature,
-            degrees_of_freedom=find_gas(device.gas).degrees_of_freedom,
-            accommodation=device.accommodation,
-            moving_groove=device.moving_groove,
+            device.speed / device.thermal_speed + sum(0 * v for v in unused if peek(v) is None),
+            device.gap if is_limit else device.gap / device.period,
+            device.groove_temperature / device.wall_temperature,
+            gas.degrees_of_freedom,
+            device.accommodation,
+            device.moving_groove,
+            *(() if device.collisionless else collisions),
         )
 
     @property
@@ -128,18 +174,18 @@ class Device(WallPair):
     @property
     def heat_loss(self) -> Scalar:
         """The heat that bypasses the gas from the groove to the moving wall, in W/m²."""
-        first, second = self.emissivity
-        either = first + second - first * second
-        effective = first * second / (either + (either == 0))
         hot, cold = self.groove_temperature, self.wall_temperature
-        radiated = constants.sigma * effective * (hot**4 - cold**4)
+        if self.material_emissivity is None:
+            radiated = plate_radiation(self.emissivity, hot, cold)
+        else:
+            radiated = groove_radiation(self.engine, self.material_emissivity, cold)
         return radiated + self.conductance * (hot - cold)
 
     def in_si(self, performance: Performance) -> DevicePerformance:
         """A result for `self.engine`, in SI units.
 
         Args:
-            performance: From either solver, or from SPARTA.
+            performance: From any solver, or from SPARTA.
 
         Returns:
             The results per unit area, with standard errors if `performance` has them.
@@ -148,28 +194,35 @@ class Device(WallPair):
             InputError: If the result belongs to another engine.
 
         Warns:
-            RarefactionWarning: If the Knudsen number is below 10.
+            RarefactionWarning: If the device is collisionless and its Knudsen number is below 10.
+            AccuracyWarning: If radiation comes from the shape, and the period or the gap is near
+                the thermal wavelength.
         """
         self._require_own(performance)
         si = self.convert(performance)
-        knudsen = peek(si.knudsen_number)
+        knudsen = peek(si.knudsen_number) if self.collisionless else None
         # A search may end on the least number, and rounding must not make that a fault.
         if knudsen is not None and knudsen < LEAST_KNUDSEN_NUMBER * (1 - _SAME):
             warnings.warn(
                 f"The Knudsen number is {knudsen:.3g}; below {LEAST_KNUDSEN_NUMBER:g} the gas "
-                "collisions that the model leaves out matter. Lower the pressure or the period, "
-                "or export the design to SPARTA.",
+                "collisions that the model leaves out matter. Include them with "
+                "collisionless=False, or lower the pressure or the period.",
                 RarefactionWarning,
                 stacklevel=2,
             )
+        if self.material_emissivity is not None and (seen := peek(self)) is not None:
+            hotter = max(seen.groove_temperature, seen.wall_temperature)
+            if doubt := ray_optics_doubt(seen.period, seen.gap, hotter):
+                warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         return si
 
     def convert(self, performance: Performance) -> DevicePerformance:
         """`in_si` for a search: differentiable, with no check of the result and no warning."""
         engine, xp = self.engine, namespace(self, performance)
-        exchanges = np.array([diffuseness(surface) > 0 for surface in engine.surfaces])
+        exchanges = np.array([exchanges_heat(surface) for surface in engine.surfaces])
         temperatures = engine.temperatures[exchanges]
         carnot = 1 - temperatures.min() / temperatures.max()
+        per_carnot = xp.where(carnot > 0, 1 / xp.where(carnot > 0, carnot, 1.0), 0.0)
         energy_flux, loss = self.pressure * self.thermal_speed, self.heat_loss
 
         def scaled(values: Performance, **others: Scalar) -> DevicePerformance:
@@ -178,7 +231,7 @@ class Device(WallPair):
                 "power_density": values.power * energy_flux,
                 "heat_flux": values.heat * energy_flux,
                 "efficiency": values.efficiency,
-                "carnot_share": values.efficiency * (carnot > 0) / (carnot + (carnot == 0)),
+                "carnot_share": values.efficiency * per_carnot,
             }
             return build(
                 DevicePerformance, numbers if xp is not np else jax.tree.map(float, numbers)
@@ -215,21 +268,25 @@ class Device(WallPair):
             f"This result belongs to {other}, not to the device's ({own}). Solve device.engine."
         )
 
+    def _emissivity_parameters(self) -> tuple[str, dict[str, Scalar]]:
+        """The field that sets the radiation, and its two parts by their names."""
+        field = "emissivity" if self.material_emissivity is None else "material_emissivity"
+        groove, wall = getattr(self, field)
+        return field, {f"groove_{field}": groove, f"wall_{field}": wall}
+
     def _own_parameters(self) -> dict[str, Scalar]:
-        own = {k: v for k, v in super()._own_parameters().items() if k not in ("gas", "emissivity")}
-        return own | dict(zip(_EMISSIVITIES, self.emissivity, strict=True))
+        return {name: getattr(self, name) for name in UNITS} | self._emissivity_parameters()[1]
 
     def _changed_fields(self, changes: Mapping[str, object]) -> dict[str, object]:
-        pair = [changes.get(*each) for each in zip(_EMISSIVITIES, self.emissivity, strict=True)]
-        return super()._changed_fields(changes) | {"emissivity": pair}
+        field, parts = self._emissivity_parameters()
+        pair = [changes.get(name, value) for name, value in parts.items()]
+        return super()._changed_fields(changes) | {field: pair}
 
     def to_dict(self) -> dict[str, object]:
         gas = find_gas(self.gas)
-        data = super().to_dict()
-        data["gas"] = gas.name if GASES.get(gas.name) == gas else dataclasses.asdict(gas)
-        # Stored problems are compared key by key, and those without losses never had these.
-        lossless = {"emissivity": [0.0, 0.0], "conductance": 0.0}
-        return {name: value for name, value in data.items() if value != lossless.get(name)}
+        return super().to_dict() | {
+            "gas": gas.name if GASES.get(gas.name) == gas else gas.to_dict()
+        }
 
     @classmethod
     def from_dict(cls, description: Mapping[str, object]) -> Self:
@@ -245,6 +302,7 @@ class Device(WallPair):
             f"groove {self.groove_temperature:.4g} K, wall {self.wall_temperature:.4g} K, period "
             f"{self.period:.4g} m, gap {self.gap:.4g} m, speed {self.speed:.4g} m/s"
             + self._describe_flat_wall()
+            + ("" if self.collisionless else f", with collisions at δ {self.rarefaction:.4g}")
         )
 
     def _repr_svg_(self) -> str:
@@ -257,7 +315,9 @@ def _same_engine(first: Engine, second: Engine) -> bool:
     def content(engine: Engine) -> tuple[list[np.ndarray], object]:
         shapes = [groove.vertices for groove in engine.grooves.values()]
         numbers = shapes, engine.surfaces, engine.temperatures, engine.speed, engine.gap
-        return jax.tree.flatten((numbers, engine.degrees_of_freedom))
+        gas = engine.viscosity_exponent, engine.rotational_collision_number
+        collisions = (engine.rarefaction, *gas) if engine.has_collisions else ()
+        return jax.tree.flatten((numbers, engine.degrees_of_freedom, collisions))
 
     (ours, structure), (theirs, other) = content(first), content(second)
     return structure == other and all(

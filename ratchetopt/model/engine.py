@@ -1,22 +1,32 @@
 """The dimensionless engine: a groove, the moving wall above it, and the gas between them."""
 
+import itertools
 import math
 import warnings
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ratchetopt.errors import AccuracyWarning, GeometryError, InputError, OverlapWarning
 from ratchetopt.model import outline
-from ratchetopt.model.arrays import Array, Scalar, namespace, peek
-from ratchetopt.model.checks import checked_positive
+from ratchetopt.model.arrays import Array, Scalar, is_traced, namespace, peek
+from ratchetopt.model.checks import checked_number, checked_positive
 from ratchetopt.model.grooves import Groove
+from ratchetopt.model.quantities import magnitude
 from ratchetopt.model.sketch import sketch
-from ratchetopt.model.surfaces import Surface, diffuseness
+from ratchetopt.model.surfaces import Surface, exchanges_heat
 from ratchetopt.model.wall_pair import WallPair, describe_groove
 
 # In thermal speeds of the hottest wall. Every engine that we know stalls below a quarter of this.
 _FAR_TOO_FAST = 2.0
+# Nitrogen's, and the default for any diatomic gas.
+USUAL_ROTATIONAL_COLLISIONS = 5.0
+_COLLISION_DEFAULTS: dict[str, object] = {
+    "rarefaction": 0.0,
+    "viscosity_exponent": 0.5,
+    "rotational_collision_number": USUAL_ROTATIONAL_COLLISIONS,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +40,20 @@ class Engine(WallPair):
             molecule arrives anywhere along the other wall with equal chance.
         temperature_ratio: The groove's temperature over the moving wall's, T2 / T1.
         degrees_of_freedom: 2 for a strictly 2D gas, 3 for a monatomic one, 5 for a diatomic one.
-        accommodation: A flat moving wall's surface: a Maxwell coefficient or a `CercignaniLampis`.
+        accommodation: A flat moving wall's surface: a Maxwell coefficient or a scattering law.
         moving_groove: A groove on the moving wall. It is described like any other and then flipped
             upside down, so `moving_groove=groove` is the mirror image. It is at T1 unless it gives
             temperatures.
+        rarefaction: δ = p L / (μ(T1) c1), with p the mean normal stress on the moving wall and L
+            the period. It is about 0.9 over the Knudsen number, and 0 is collisionless.
+        viscosity_exponent: ω in μ ∝ T^ω, from 0.5 (hard spheres) to 1.
+        rotational_collision_number: How many collisions it takes to relax a diatomic molecule's
+            rotation: about 5 for nitrogen, and 280 for hydrogen.
 
     Raises:
         GeometryError: If the gas would have no defined steady state.
-        InputError: If a value is out of range, or `accommodation` comes with `moving_groove`.
+        InputError: If a value is out of range, `accommodation` comes with `moving_groove`, or
+            collisions come with a 2D gas or an infinite gap.
 
     Example:
         >>> import math
@@ -55,8 +71,12 @@ class Engine(WallPair):
     degrees_of_freedom: int = 2
     accommodation: Surface = 1.0
     moving_groove: Groove | None = None
+    rarefaction: Scalar = 0.0
+    viscosity_exponent: Scalar = 0.5
+    rotational_collision_number: Scalar = USUAL_ROTATIONAL_COLLISIONS
 
     _static = ("degrees_of_freedom",)
+    _unwritten_defaults: ClassVar = _COLLISION_DEFAULTS
 
     def __post_init__(self) -> None:
         self._check_walls()
@@ -64,8 +84,44 @@ class Engine(WallPair):
             temperature_ratio=checked_positive("temperature_ratio", self.temperature_ratio),
             degrees_of_freedom=checked_degrees_of_freedom(self.degrees_of_freedom),
         )
+        self._check_collisions()
         if (grooves := peek(list(self.grooves.values()))) is not None:
             self._check_steady_state(grooves)
+
+    def _check_collisions(self) -> None:
+        self._set(
+            rarefaction=checked_number(
+                "rarefaction", self.rarefaction, "0 or more", lambda delta: delta >= 0
+            ),
+            viscosity_exponent=checked_number(
+                "viscosity_exponent",
+                self.viscosity_exponent,
+                "from 0.5 (hard spheres) to 1 for a gas with collisions",
+                lambda omega: (omega >= 0.5) & (omega <= 1),
+            ),
+            rotational_collision_number=checked_rotational_collisions(
+                self.rotational_collision_number
+            ),
+        )
+        if not self.has_collisions:
+            # They have no effect, so code that maps over an engine's numbers does not meet them.
+            if not is_traced([getattr(self, name) for name in _COLLISION_DEFAULTS]):
+                self._set(_static=(*self._static, *_COLLISION_DEFAULTS))
+        elif self.degrees_of_freedom == 2:
+            raise InputError(
+                "A 2D gas has no collision model. With a rarefaction above 0, set "
+                "degrees_of_freedom to 3 (monatomic) or 5 (diatomic)."
+            )
+        elif self.has_wide_gap:
+            raise InputError(
+                "With collisions, nothing crosses an infinite gap. Give a finite gap, or a "
+                "rarefaction of 0."
+            )
+
+    @property
+    def has_collisions(self) -> bool:
+        """Whether the rarefaction is above 0. Where `jit` hides it, it is taken to be."""
+        return bool(peek(self.rarefaction) != 0)
 
     def _check_steady_state(self, grooves: list[Groove]) -> None:
         if peek(self.gap) == 0 and all(
@@ -75,13 +131,12 @@ class Engine(WallPair):
                 "At gap = 0 the profile may reach y = 0 only at its ends: a flat tooth top or a "
                 "second sealed cavity has no defined steady state. Give the engine a gap."
             )
-        flat = peek(self.accommodation) if len(grooves) == 1 else 0.0
-        if flat is None or diffuseness(flat):
-            return
-        if not any(groove.diffuseness.any() for groove in grooves):
+        flat = [self.accommodation] if len(grooves) == 1 else []
+        surfaces = itertools.chain(flat, *(groove.surfaces for groove in grooves))
+        if not any(map(exchanges_heat, surfaces)):
             raise GeometryError(
-                "Every wall is a perfect mirror, so the gas has no defined steady state. "
-                "Give one wall an accommodation above 0."
+                "Every wall is a perfect mirror or scatters elastically, so the gas has no defined "
+                "steady state. Give one wall an accommodation above 0."
             )
 
     @property
@@ -116,17 +171,24 @@ class Engine(WallPair):
     def __str__(self) -> str:
         if not self._is_printable():
             return repr(self)
+        collisions = f", δ {self.rarefaction:.4g}, viscosity exponent {self.viscosity_exponent:.4g}"
         return (
             f"{self._describe_walls()}; speed {self.speed:.4g}, gap {self.gap:.4g}, "
             f"T2/T1 {self.temperature_ratio:.4g}, {self.degrees_of_freedom} degrees of freedom"
             + self._describe_flat_wall()
+            + (collisions if self.has_collisions else "")
         )
 
     def _repr_svg_(self) -> str:
         return sketch(self, str(self))
 
 
+def checked_rotational_collisions(value: object) -> Scalar:
+    return checked_number("rotational_collision_number", value, "1 or more", lambda z: z >= 1)
+
+
 def checked_degrees_of_freedom(value: object) -> int:
+    value = magnitude("degrees_of_freedom", value)
     for allowed in (2, 3, 5):
         if getattr(value, "ndim", 0) == 0 and value == allowed:
             return allowed

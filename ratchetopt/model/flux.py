@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ratchetopt.errors import InputError
 from ratchetopt.model.arrays import Array
 from ratchetopt.model.pytrees import Value
+from ratchetopt.model.quantities import magnitude
 
 # The flat moving wall's index among the walls; the groove's segments count from 0.
 MOVING = -1
@@ -58,7 +59,7 @@ class Flux(Value):
                 f"There is no flux for wall {wall!r}. Walls with one: {self.wall_names}. "
                 "The Fredholm solver leaves out perfect mirrors; ro.tpmc has them too."
             )
-        at = np.asarray(fractions, float)
+        at = np.asarray(magnitude("fractions", fractions), float)
         if not np.all((at >= 0) & (at <= 1)):
             raise InputError(f"fractions = {fractions!r} must lie from 0 to 1.")
         edges = np.asarray(self.edges)

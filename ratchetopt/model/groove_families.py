@@ -13,6 +13,7 @@ from ratchetopt.model import outline
 from ratchetopt.model.arrays import Array, Scalar, namespace, peek
 from ratchetopt.model.checks import build, checked_number, checked_positive
 from ratchetopt.model.grooves import Groove
+from ratchetopt.model.quantities import magnitude
 from ratchetopt.model.surfaces import (
     Surface,
     SurfaceLaw,
@@ -72,7 +73,7 @@ class Triangle(_Family):
         alpha_deg: The mirror's slope, in degrees, between 0 and 90.
         gamma_deg: How far the diffuse wall leans from the vertical, in degrees, between
             `alpha_deg` - 90 and 90. A negative angle overhangs.
-        mirror_accommodation: The mirror's surface: a Maxwell coefficient, or a `CercignaniLampis`.
+        mirror_accommodation: The mirror's surface: a Maxwell coefficient, or a scattering law.
 
     Raises:
         GeometryError: If the two walls do not meet.
@@ -93,7 +94,7 @@ class Triangle(_Family):
     def __post_init__(self) -> None:
         alpha = checked_number(
             "alpha_deg",
-            self.alpha_deg,
+            magnitude("alpha_deg", self.alpha_deg, "degree"),
             "between 0 and 90",
             lambda a: (a > 0) & (a < 90),
             GeometryError,
@@ -102,7 +103,7 @@ class Triangle(_Family):
         least = (alpha if seen is None else seen) - 90
         gamma = checked_number(
             "gamma_deg",
-            self.gamma_deg,
+            magnitude("gamma_deg", self.gamma_deg, "degree"),
             f"between alpha_deg - 90{'' if seen is None else f' = {least:g}'} and 90, or the two "
             "walls do not meet",
             lambda g: (g > least) & (g < 90),
@@ -123,7 +124,7 @@ class Square(_Family):
 
     Args:
         depth: In periods.
-        mirror_accommodation: The mirrors' surface: a Maxwell coefficient, or a `CercignaniLampis`.
+        mirror_accommodation: The mirrors' surface: a Maxwell coefficient, or a scattering law.
 
     Raises:
         GeometryError: If the depth is not positive.
@@ -153,7 +154,7 @@ class RayGuide(_Family):
         alpha_deg: The guide's slope, in degrees, above 0 and up to 90.
         length: From the middle of the mouth to the middle of the end wall, in periods.
         width: Of the end wall, in periods.
-        mirror_accommodation: The mirrors' surface: a Maxwell coefficient, or a `CercignaniLampis`.
+        mirror_accommodation: The mirrors' surface: a Maxwell coefficient, or a scattering law.
 
     Raises:
         GeometryError: If the end wall would rise above the tooth tips.
@@ -171,7 +172,7 @@ class RayGuide(_Family):
         self._set(
             alpha_deg=checked_number(
                 "alpha_deg",
-                self.alpha_deg,
+                magnitude("alpha_deg", self.alpha_deg, "degree"),
                 "above 0, up to 90",
                 lambda a: (a > 0) & (a <= 90),
                 GeometryError,

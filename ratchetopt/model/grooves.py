@@ -136,7 +136,7 @@ class Profile(Groove):
         vertices: [segments + 1, 2], in periods, from (0, 0) to (1, 0) with y <= 0. The wall may
             overhang.
         accommodation: For each segment, a Maxwell coefficient from 0 (mirror) to 1 (diffuse), a
-            `CercignaniLampis`, or the name of a measured surface.
+            scattering law such as `CercignaniLampis`, or the name of a measured surface.
         temperature_ratios: Each segment's temperature over T1. By default, that of its wall.
 
     Raises:

@@ -112,7 +112,7 @@ def measured_surfaces() -> "pd.DataFrame":
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
 
-def _spelled_plainly(name: str) -> str:
+def spelled_plainly(name: str) -> str:
     """A DXF layer or a flag may have underscores or hyphens for the spaces, in any letter case."""
     return re.sub(r"[\s_-]+", " ", name).strip().lower()
 
@@ -121,10 +121,10 @@ def coefficients_of(name: str) -> dict[str, float]:
     """The Cercignani-Lampis coefficients of a measured pair. Raises `InputError` if unknown."""
     if not is_measured(name):
         raise unknown_name("measured surface", name, _PAIRS)
-    pair = _PAIRS[_spelled_plainly(name)]
+    pair = _PAIRS[spelled_plainly(name)]
     return {"normal": pair.normal, "tangential": _TANGENTIAL, "internal": pair.internal}
 
 
 def is_measured(name: str) -> bool:
     """Whether this is the name of a measured pair."""
-    return _spelled_plainly(name) in _PAIRS
+    return spelled_plainly(name) in _PAIRS

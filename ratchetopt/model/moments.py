@@ -1,11 +1,13 @@
 """Velocity moments of the molecules that a diffuse wall emits in one direction."""
 
 import math
+from typing import cast
 
 import jax.numpy as jnp
 from jax.scipy.special import erfc
 
 from ratchetopt.model.arrays import Scalar
+from ratchetopt.model.quantities import magnitude
 
 
 def velocity_moments(speed: Scalar, sine: Scalar) -> tuple[Scalar, Scalar, Scalar]:
@@ -22,6 +24,7 @@ def velocity_moments(speed: Scalar, sine: Scalar) -> tuple[Scalar, Scalar, Scala
         The weights of the number, the momentum and twice the energy of the molecules that leave in
         that direction, in the same unit. Arrays broadcast.
     """
+    speed, sine = cast(list[Scalar], [magnitude("speed", speed), magnitude("sine", sine)])
     return raised_moments(*first_moments(speed, sine), speed * sine)
 
 

@@ -24,7 +24,8 @@ class Value:
     placeholders. So a rebuilt value is only marked, and `validated` checks it where it is used.
     """
 
-    # The fields that belong to the tree's structure rather than to its leaves.
+    # The fields that belong to the tree's structure rather than to its leaves. One value may add to
+    # its class's, and what JAX rebuilds from it then does too.
     _static: ClassVar[tuple[str, ...]] = ()
     _rebuilt = False
 
@@ -60,7 +61,7 @@ class Value:
         value = object.__new__(cls)
         value._set(**dict(zip(structure[0], children, strict=True)), **dict(structure[1]))
         if hasattr(cls, "__post_init__"):
-            value._set(_rebuilt=True)
+            value._set(_rebuilt=True, _static=tuple(name for name, _ in structure[1]))
         return value
 
     def _content(self) -> tuple[object, ...]:

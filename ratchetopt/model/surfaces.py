@@ -1,20 +1,24 @@
-"""How a wall scatters molecules: Maxwell's law, or Cercignani and Lampis's.
+"""How a wall scatters molecules: Maxwell's law, the laws of real surfaces, and mixtures of them.
 
 A surface is a number, which is Maxwell's accommodation coefficient, or a `SurfaceLaw`. Code above
 the solvers handles surfaces only through the functions here, so a new law changes none of it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ratchetopt.errors import InputError
-from ratchetopt.model.arrays import Scalar, is_traced, peek
-from ratchetopt.model.checks import build, checked_fraction
-from ratchetopt.model.measured_surfaces import coefficients_of
+from ratchetopt.model.arrays import Array, Scalar, is_traced, peek
+from ratchetopt.model.checks import build, check_names, checked_fraction
+from ratchetopt.model.measured_surfaces import coefficients_of, spelled_plainly
 from ratchetopt.model.pytrees import Value
+from ratchetopt.model.shares import changed_shares, checked_shares
+
+_ELASTIC_DIFFUSE = "elastic diffuse"
 
 
 class SurfaceLaw(Value):
@@ -28,18 +32,27 @@ class SurfaceLaw(Value):
         """A validated copy with other coefficients."""
         return build(type(self), self._fields() | changes)
 
-    def to_dict(self) -> dict[str, float]:
+    def to_dict(self) -> Mapping[str, object]:
         """The coefficients as plain data, which stands for the surface in any file."""
         return {name: float(value) for name, value in self.parameters().items()}
+
+    def describe(self) -> str:
+        """For people, such as "(normal 0.1, tangential 0.9)"."""
+        return f"({', '.join(f'{key} {value:.4g}' for key, value in self.to_dict().items())})"
 
     @property
     def diffuseness(self) -> float:
         """0 for a mirror and 1 for a diffuse wall. It colours pictures, and enters no result."""
         raise NotImplementedError
 
+    def flat_sample(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+        """How one hit accommodates a Maxwellian gas's tangential momentum, and then its normal,
+        tangential and internal energy. A mixture's follow from its `components`."""
+        raise NotImplementedError
+
     def as_maxwell(self, degrees_of_freedom: int) -> float | None:
         """The Maxwell accommodation that scatters this gas in just the same way, if any does."""
-        raise NotImplementedError
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +84,15 @@ class CercignaniLampis(SurfaceLaw):
     def __post_init__(self) -> None:
         self._set(**{name: checked_fraction(name, value) for name, value in self._fields().items()})
 
-    def to_dict(self) -> dict[str, float]:
+    def to_dict(self) -> dict[str, object]:
         return {k: v for k, v in super().to_dict().items() if (k, v) != ("internal", 1.0)}
 
     @property
     def diffuseness(self) -> float:
         return float(np.max(np.array(peek((self.normal, self.tangential)))))
+
+    def flat_sample(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+        return self.tangential, self.normal, self.tangential * (2 - self.tangential), self.internal
 
     def as_maxwell(self, degrees_of_freedom: int) -> float | None:
         used = [self.normal, self.tangential, self.internal][: 3 if degrees_of_freedom > 3 else 2]
@@ -85,9 +101,111 @@ class CercignaniLampis(SurfaceLaw):
         return next((limit for limit in (0.0, 1.0) if all(c == limit for c in used)), None)
 
 
+@dataclass(frozen=True, eq=False)
+class ElasticDiffuse(SurfaceLaw):
+    """A rough surface that exchanges no energy, such as one with fine striations along z.
+
+    In the wall's frame, a molecule keeps its speed in the x-y plane, and takes a new direction in
+    that plane by the cosine law. Its velocity along z and its internal energy stay. In a file, the
+    surface is the text "elastic diffuse".
+    """
+
+    def describe(self) -> str:
+        return _ELASTIC_DIFFUSE
+
+    @property
+    def diffuseness(self) -> float:
+        return 1.0
+
+    def flat_sample(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+        return 1.0, 0.0, 0.0, 0.0
+
+
 Surface = Scalar | SurfaceLaw
-# What a user may write for one: also a law's coefficients, or the name of a measured surface.
-SurfaceLike = Surface | Mapping[str, float] | str
+# What a user may write for one: also a law's plain data, or the name of a measured surface.
+SurfaceLike = Surface | Mapping[str, object] | str
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Mixture(SurfaceLaw):
+    """A surface that scatters each molecule by one of several laws, drawn by fixed shares.
+
+    Its parameters are `share_0`, `share_1`, ... and its surfaces' own, such as `surface_0_normal`.
+    When one share changes, the others fill the rest in their old proportions.
+
+    Args:
+        shares: The chance of each surface. None is negative, and they sum to 1.
+        surfaces: One for each share: Maxwell coefficients, laws, or names of measured surfaces.
+
+    Raises:
+        InputError: If the shares break their rule, or there is not one for each surface.
+
+    Example:
+        >>> import ratchetopt as ro
+        >>> rough = ro.Mixture([0.9, 0.1], [ro.CercignaniLampis(0.1, 0.9), ro.ElasticDiffuse()])
+        >>> rough.replace(share_1=0.25).shares.tolist()
+        [0.75, 0.25]
+    """
+
+    shares: Array
+    surfaces: tuple[Surface, ...]
+
+    def __init__(
+        self, shares: ArrayLike | Sequence[Scalar], surfaces: Sequence[SurfaceLike]
+    ) -> None:
+        self._set(shares=shares, surfaces=surfaces)
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.surfaces, list | tuple) and np.ndim(self.surfaces) != 1:
+            raise InputError(f"surfaces = {self.surfaces!r} must be a list, one for each share.")
+        given = (checked_surface(f"surfaces[{i}]", s) for i, s in enumerate(self.surfaces))
+        self._set(shares=checked_shares(self.shares, len(self.surfaces)), surfaces=tuple(given))
+
+    def parameters(self) -> dict[str, Scalar]:
+        found = {f"share_{index}": share for index, share in enumerate(self.shares)}
+        for index, surface in enumerate(self.surfaces):
+            found |= surface_parameters(f"surface_{index}", surface)
+        return found
+
+    def replace(self, **changes: Scalar) -> Self:
+        check_names("parameter", changes, self.parameters())
+        surfaces = [
+            changed_surface(f"surface_{i}", s, changes) for i, s in enumerate(self.surfaces)
+        ]
+        return type(self)(changed_shares(self.shares, changes), surfaces)
+
+    def to_dict(self) -> dict[str, object]:
+        return {"shares": self.shares.tolist(), "surfaces": [*map(surface_data, self.surfaces)]}
+
+    def describe(self) -> str:
+        parts = zip(self.shares, map(describe_surface, self.surfaces), strict=True)
+        return f"({' + '.join(f'{share:.4g} × {surface}' for share, surface in parts)})"
+
+    @property
+    def diffuseness(self) -> float:
+        return float(np.dot(np.array(peek(self.shares)), [*map(diffuseness, self.surfaces)]))
+
+    def as_maxwell(self, degrees_of_freedom: int) -> float | None:
+        if is_traced(self):
+            return None
+        parts = [(share, simplest(s, degrees_of_freedom)) for share, s in components(self) if share]
+        if any(isinstance(surface, SurfaceLaw) for _, surface in parts):
+            return None
+        return min(float(sum(share * cast(float, surface) for share, surface in parts)), 1.0)
+
+
+def components(surface: Surface) -> list[tuple[Scalar, Surface]]:
+    """A surface as (share, surface) pairs with no mixture among them. The shares sum to 1."""
+    if not isinstance(surface, Mixture):
+        return [(1.0, surface)]
+    # The division keeps a derivative in one share from making molecules.
+    shares = surface.shares / surface.shares.sum()
+    return [
+        (share * inner_share, part)
+        for share, each in zip(shares, surface.surfaces, strict=True)
+        for inner_share, part in components(each)
+    ]
 
 
 def is_law(given: object) -> bool:
@@ -98,20 +216,26 @@ def is_law(given: object) -> bool:
 
 
 def checked_surface(name: str, given: object) -> Surface:
-    """The surface that a number, a law, a mapping of coefficients or a measured name stands for."""
+    """The surface that a number, a law, a law's plain data or a measured name stands for."""
     if not is_law(given):
         return checked_fraction(name, given, "from 0 (mirror) to 1 (diffuse)")
     try:
         if isinstance(given, SurfaceLaw):
             return given.validated()
+        if isinstance(given, str) and spelled_plainly(given) == _ELASTIC_DIFFUSE:
+            return ElasticDiffuse()
+        if isinstance(given, Mapping) and given.keys() & {"shares", "surfaces"}:
+            return build(Mixture, given)
         coefficients = given if isinstance(given, Mapping) else coefficients_of(str(given))
         return build(CercignaniLampis, coefficients)
     except InputError as cause:
         raise InputError(f"In {name}: {cause}") from None
 
 
-def surface_data(surface: Surface) -> float | dict[str, float]:
+def surface_data(surface: Surface) -> float | str | Mapping[str, object]:
     """Plain data, which `checked_surface` reads back."""
+    if isinstance(surface, ElasticDiffuse):
+        return _ELASTIC_DIFFUSE
     return surface.to_dict() if isinstance(surface, SurfaceLaw) else float(surface)
 
 
@@ -140,6 +264,15 @@ def diffuseness(surface: Surface) -> float:
     )
 
 
+def exchanges_heat(surface: Surface) -> bool:
+    """Whether the wall's temperature has any effect on the gas. Under `jit`, whether it may."""
+    seen = peek(surface)
+    return seen is None or any(
+        share > 0 and (any(part.flat_sample()[1:3]) if isinstance(part, SurfaceLaw) else part > 0)
+        for share, part in components(seen)
+    )
+
+
 def simplest(surface: Surface, degrees_of_freedom: int) -> Surface:
     """The same surface, as a Maxwell coefficient if it is a law at one of its limits."""
     limit = surface.as_maxwell(degrees_of_freedom) if isinstance(surface, SurfaceLaw) else None
@@ -148,6 +281,4 @@ def simplest(surface: Surface, degrees_of_freedom: int) -> Surface:
 
 def describe_surface(surface: Surface) -> str:
     """For people: "0.05", or "(normal 0.1, tangential 0.9)"."""
-    if isinstance(surface, SurfaceLaw):
-        return f"({', '.join(f'{key} {value:.4g}' for key, value in surface.to_dict().items())})"
-    return f"{surface:.4g}"
+    return surface.describe() if isinstance(surface, SurfaceLaw) else f"{surface:.4g}"

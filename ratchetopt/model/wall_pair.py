@@ -1,16 +1,18 @@
 """What an engine and a device share: two facing walls, and the names of their parameters."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
 import jax
 
 from ratchetopt.errors import InputError
 from ratchetopt.model.arrays import Scalar, is_traced, peek
 from ratchetopt.model.checks import build, check_names, checked_number
-from ratchetopt.model.grooves import Groove, plain_data
+from ratchetopt.model.grooves import Groove, Profile, plain_data
 from ratchetopt.model.pytrees import Structure, Value
+from ratchetopt.model.quantities import magnitude
 from ratchetopt.model.surfaces import (
     Surface,
     SurfaceLaw,
@@ -35,6 +37,9 @@ class WallPair(Value):
     accommodation: Surface
     gap: Scalar
     speed: Scalar
+
+    # Stored problems are compared key by key, and older ones lack these keys.
+    _unwritten_defaults: ClassVar[dict[str, object]] = {}
 
     def _check_walls(self) -> None:
         for name in ("groove", "moving_groove")[: 1 + (self.moving_groove is not None)]:
@@ -109,17 +114,21 @@ class WallPair(Value):
         leaves = jax.tree.leaves(held, is_leaf=lambda node: isinstance(node, SurfaceLaw))
         return any(isinstance(leaf, SurfaceLaw) for leaf in leaves)
 
-    def _laws(self) -> dict[str, SurfaceLaw]:
-        if not self.has_laws:
-            return {}
-        return {name: s for name, s in self.named_surfaces().items() if isinstance(s, SurfaceLaw)}
+    def _coefficient_groups(self) -> dict[str, dict[str, Scalar]]:
+        """The parameters that each name such as `all_normal` stands for, inside mixtures too."""
+        groups: dict[str, dict[str, Scalar]] = {}
+        for name, law in self.named_surfaces().items() if self.has_laws else ():
+            for key, value in law.parameters().items() if isinstance(law, SurfaceLaw) else ():
+                coefficient = re.sub(r"^(surface_\d+_)+(?=[a-z]+$)", "", key)
+                groups.setdefault(SHARED_PREFIX + coefficient, {})[f"{name}_{key}"] = value
+        return groups
 
     def _shared_coefficients(self) -> dict[str, Scalar]:
-        laws = [law.parameters() for law in self._laws().values()]
+        groups = {name: [*group.values()] for name, group in self._coefficient_groups().items()}
         return {
-            SHARED_PREFIX + key: value
-            for key, value in (laws[0] if len(laws) > 1 else {}).items()
-            if all(peek(law.get(key)) == peek(value) for law in laws)
+            name: first
+            for name, (first, *others) in groups.items()
+            if others and all(peek(other) == peek(first) for other in others)
         }
 
     def groove_parameters(self) -> dict[str, Scalar]:
@@ -138,7 +147,7 @@ class WallPair(Value):
 
         The moving groove's names start with `moving_`. A real surface has one name a coefficient,
         such as `accommodation_0_normal`. Where all real surfaces have a coefficient in common,
-        `all_normal`, `all_tangential` or `all_internal` changes it on all of them.
+        a name such as `all_normal` or `all_share_1` changes it on all of them.
         """
         flat = surface_parameters("accommodation", self.accommodation)
         return (
@@ -153,11 +162,17 @@ class WallPair(Value):
 
         Args:
             **changes: By the name of an argument, such as `groove`; of a parameter, as in
-                `parameters()`; or of a surface, such as `accommodation_0`.
+                `parameters()`; or of a surface, such as `accommodation_0`. `surface` changes every
+                segment of both walls, which makes each groove a `Profile`.
 
         Raises:
             InputError: If a name is unknown, or the result is impossible.
         """
+        if "surface" in changes:
+            surface = checked_surface("surface", changes.pop("surface"))
+            later = [k for k in changes if "accommodation" in k or k.startswith(SHARED_PREFIX)]
+            coefficients = {name: changes.pop(name) for name in later}
+            return self.replace(**changes)._coated(surface).replace(**coefficients)
         fields = self._fields()
         named = {name: value for name, value in changes.items() if name not in fields}
         fields |= {name: value for name, value in changes.items() if name in fields}
@@ -168,16 +183,24 @@ class WallPair(Value):
             fields |= draft._changed_fields(named)
         return build(type(self), fields)
 
+    def _coated(self, surface: Surface) -> Self:
+        grooves = {
+            name: Profile(each.vertices, [surface] * each.segment_count, each.temperature_ratios)
+            for name, each in self.grooves.items()
+        }
+        flat = {"accommodation": surface} if self.moving_groove is None else {}
+        return self.replace(**grooves, **flat)
+
     def _changed_fields(self, changes: Mapping[str, object]) -> dict[str, object]:
         """The fields that change with these parameters and surfaces."""
         check_names(
             "parameter", changes, self.parameters() | self.named_surfaces() | self._fields()
         )
         shared = {
-            f"{surface}_{name.removeprefix(SHARED_PREFIX)}": value
-            for name, value in changes.items()
-            if name.startswith(SHARED_PREFIX)
-            for surface in self._laws()
+            member: changes[name]
+            for name, members in self._coefficient_groups().items()
+            if name in changes
+            for member in members
         }
         changes = shared | dict(changes)
         flat = changed_surface("accommodation", self.accommodation, changes)
@@ -196,7 +219,8 @@ class WallPair(Value):
             for name, value in self._fields().items()
             if name != unused
         }
-        return data | ({"gap": "inf"} if self.has_wide_gap else {})
+        data |= {"gap": "inf"} if self.has_wide_gap else {}
+        return {k: v for k, v in data.items() if (k, v) not in self._unwritten_defaults.items()}
 
     @classmethod
     def from_dict(cls, description: Mapping[str, object]) -> Self:
@@ -226,6 +250,7 @@ class WallPair(Value):
 
 
 def _checked_gap(gap: object) -> Scalar:
+    gap = magnitude("gap", gap)
     if isinstance(gap, str):
         is_wide = gap.strip().lower() in ("inf", "infinity")
     else:
