@@ -1,5 +1,8 @@
 """The heat that a device's walls exchange by radiation, in SI units."""
 
+import functools
+
+import jax
 import numpy as np
 from scipy import constants
 
@@ -56,12 +59,22 @@ def groove_radiation(engine: Engine, emissivity: Emissivities, wall_temperature:
         wall_temperature: T1, in K.
     """
     moving = _FLAT_WALL if engine.moving_groove is None else engine.moving_groove.vertices
-    heat = radiated_heat(
+    walls = (
         GreyWall(engine.groove.vertices, emissivity[0], engine.segment_temperatures**4),
         GreyWall(moving, emissivity[1], engine.moving_temperatures**4),
-        engine.gap,
     )
-    return constants.sigma * wall_temperature**4 * (heat if is_traced(heat) else float(heat))
+    if is_traced(walls, engine.gap):
+        heat = radiated_heat(*walls, engine.gap)
+    else:
+        heat = _remembered_heat(*walls, engine.gap)
+    return constants.sigma * wall_temperature**4 * heat
+
+
+@functools.lru_cache(maxsize=16)
+def _remembered_heat(fixed: GreyWall, moving: GreyWall, gap: float) -> float:
+    """A sweep of the speed or the pressure asks for the same walls again and again."""
+    with jax.ensure_compile_time_eval():
+        return float(radiated_heat(fixed, moving, gap))
 
 
 def ray_optics_doubt(period: Scalar, gap: Scalar, temperature: Scalar) -> str:

@@ -4,12 +4,13 @@ The figures are from the abstracts of these sources. None measured both coeffici
 
 1. Sharipov and Moldover, J. Vac. Sci. Technol. A (2016), doi:10.1116/1.4966620. On the walls of
    several acoustic resonators at ambient temperature, the normal coefficient is from 0 to 0.1 for
-   helium, and from 0.61 to 0.85 for argon.
+   helium, and from 0.61 to 0.85 for argon. These are inferred from the sound in the resonators, by
+   assuming Cercignani and Lampis's form of the law.
 2. Trott, Torczynski, Gallis, Rader and Castaneda, "Determination of thermal accommodation
-   coefficients from heat transfer measurements between parallel plates", Sandia (2010); the
-   apparatus is in doi:10.1063/1.3571269. On most of their surfaces, which include aluminium, gold,
-   platinum and stainless steel, the thermal accommodation is near 0.95 for argon, 0.85 for nitrogen
-   and 0.45 for helium.
+   coefficients from heat transfer measurements between parallel plates", an abstract in
+   Sandia National Laboratories' list of publications, October 2010. On most of their surfaces,
+   which include aluminium, gold, platinum and stainless steel, the thermal accommodation is near
+   0.95 for argon, 0.85 for nitrogen and 0.45 for helium.
 3. Arkilic, Breuer and Schmidt, J. Fluid Mech. 437, 29 (2001). On silicon the tangential coefficient
    is from 0.75 to 0.85 for nitrogen, argon and carbon dioxide.
 4. Ellis, "Tangential momentum exchange in a rarefied gas", thesis, University of Alberta (1970). On
@@ -61,7 +62,7 @@ def _on_metal(gas: str, thermal: float, *, is_diatomic: bool) -> _Pair:
         normal(thermal - _THERMAL_ROUNDING, _TANGENTIAL_RANGE[1]),
         normal(thermal + _THERMAL_ROUNDING, _TANGENTIAL_RANGE[0]),
     )
-    source = f"derived from a thermal accommodation near {thermal}, doi:10.1063/1.3571269"
+    source = f"derived from a thermal accommodation near {thermal}, Trott et al., Sandia, 2010"
     return _Pair(gas, value, spread, value if is_diatomic else 1.0, "near room (quoted)", source)
 
 

@@ -5,6 +5,7 @@ continuous in the vertices, so JAX's gradient includes the moving edges of the s
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ratchetopt.model.arrays import Array, Scalar
+from ratchetopt.model.pytrees import Value
 
 # Panels on each wall, bins along its mouth, and positions of one wall along the other.
 _PANELS, _MOUTH_BINS, _OFFSETS = 72, 9, 8
@@ -20,7 +22,8 @@ _ANGLE_STEP = math.pi / 512
 _ANGLES = np.arange(_ANGLE_STEP / 2, math.pi, _ANGLE_STEP)
 
 
-class GreyWall(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class GreyWall(Value):
     """One period of a wall.
 
     Attributes:

@@ -1,1 +1,1 @@
-"""Decks for SPARTA, which adds collisions between molecules, and their logs."""
+"""Decks for SPARTA, an outside DSMC program, and their logs."""

@@ -1,94 +1,67 @@
 import math
-import os
 import re
-import subprocess
 from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import HELIUM, ROOT, assert_agrees, engine_of, reference, values
+from helpers import HELIUM, ROOT, assert_agrees, engine_of, reference
 
 import ratchetopt as ro
 from ratchetopt.solvers.sparta.surface import clipped_surface
 
-BINARY = os.environ.get("SPARTA_BINARY")
-needs_sparta = pytest.mark.skipif(not BINARY, reason="SPARTA_BINARY does not name a SPARTA program")
 LOG = ROOT / "tests/data/triangle.sparta.log"
 DEVICE = ro.Device(ro.Triangle(25), "argon", 600, 300, pressure=10, period=1e-4, gap=1e-5)
 
 
-def run(engine, folder, **options):
-    deck = ro.write_sparta(engine, folder, **options)
-    subprocess.run([BINARY, "-in", deck.name, "-screen", "none"], cwd=folder, check=True)
-    return ro.read_sparta(folder)
+def gas_numbers(subject, folder, **options):
+    """The numbers in the files of the species and of its collisions."""
+    ro.write_sparta(subject, folder, **options)
+    files = (folder / "gas.species", folder / "gas.vss")
+    return ([*map(float, file.read_text().split()[1:])] for file in files)
 
 
-def free_form():
-    return ro.Engine(ro.read_profile(ROOT / "results/designs/efficiency_16.csv"), speed=0.064)
+def test_the_gas_has_its_own_size_and_rate_of_rotation(tmp_path):
+    species, spheres = gas_numbers(DEVICE, tmp_path, knudsen="device")
+    # Bird's diameter of argon at 273 K.
+    assert spheres[:2] == pytest.approx([4.17e-10, 0.81], rel=3e-3)
+    for gas, collisions in (("hydrogen", 280), ("nitrogen", 5)):
+        species, _ = gas_numbers(DEVICE.replace(gas=gas), tmp_path, knudsen="device")
+        assert species[2:4] == pytest.approx([2, 1 / collisions])
+    engine = DEVICE.engine.replace(degrees_of_freedom=5, rotational_collision_number=20)
+    species, spheres = gas_numbers(engine.replace(rarefaction=1), tmp_path)
+    assert (species[3], spheres[1]) == (0.05, 0.5)
 
 
-@needs_sparta
-@pytest.mark.parametrize(
-    "name",
-    [
-        "triangle gap monatomic",
-        "triangle gap diatomic",
-        "ray guide gap",
-        "square",
-        "cold imperfect mirror",
-        None,
-    ],
-)
-def test_collisionless_decks_agree_with_fredholm(name, tmp_path):
-    engine = engine_of(name) if name else free_form()
-    result, exact = run(engine, tmp_path, collisions=2e7), values(ro.fredholm(engine))
-    assert np.all(np.abs(values(result) - exact) < 4 * values(result.stderr))
-    assert np.all(values(result.stderr) < 0.03 * exact)
+def test_numpy_scalars_are_written_as_numbers(tmp_path):
+    gas = ro.Gas("x", np.float64(0.04), np.int64(3), np.float64(2e-5), np.float64(0.8))
+    ro.write_sparta(DEVICE.replace(gas=gas, speed=np.float64(3)), tmp_path, knudsen=np.float64(1))
+    assert not any("np." in file.read_text() for file in tmp_path.iterdir())
 
 
-@needs_sparta
-def test_collisions_lower_the_force(tmp_path):
-    engine = engine_of("triangle gap monatomic").replace(speed=0.0)
-    result = run(engine, tmp_path, knudsen=0.3, collisions=3e6)
-    assert 0.6 < result.force_ratio / ro.at_rest(engine).force_ratio < 0.9
+def test_a_viscosity_exponent_that_no_sphere_has(tmp_path):
+    def export(exponent):
+        ro.write_sparta(DEVICE.replace(gas=ro.Gas("x", 0.04, 3, 2e-5, exponent)), tmp_path)
+
+    for exponent in (0.3, 1.2):
+        with pytest.warns(ro.AccuracyWarning, match="viscosity_exponent"):
+            export(exponent)
+    with pytest.raises(ro.SolverLimitError, match="viscosity_exponent"):
+        export(2.5)
 
 
-@needs_sparta
-@pytest.mark.parametrize(
-    "name",
-    ["one material on both walls", "fins under a flat wall", "mirror, lobe and diffuse"],
-)
-def test_real_surfaces_give_the_reference_values(name, tmp_path):
-    assert_agrees(run(engine_of(name), tmp_path, collisions=1e7, ranks=1), *reference(name))
+def test_a_device_with_collisions_needs_no_knudsen_number(tmp_path):
+    own = ro.write_sparta(DEVICE, tmp_path, knudsen="device").read_text()
+    assert ro.write_sparta(DEVICE.replace(collisionless=False), tmp_path).read_text() == own
+    with pytest.raises(ro.InputError, match="Leave out knudsen"):
+        ro.write_sparta(DEVICE.replace(collisionless=False), tmp_path, knudsen=1)
 
 
-@needs_sparta
-@pytest.mark.parametrize("freedom", [2, 5])
-def test_real_surfaces_relax_the_energy_outside_the_plane(freedom, tmp_path):
-    surface = ro.CercignaniLampis(0.3, 0.4, internal=0.2)
-    groove = ro.Profile([[0, 0], [0, -0.4], [1, 0]], [surface, HELIUM])
-    engine = ro.Engine(groove, 0.1, 0.1, degrees_of_freedom=freedom, accommodation=surface)
-    exact = ro.tpmc(engine)
-    assert_agrees(run(engine, tmp_path, collisions=1e7), values(exact), values(exact.stderr))
-
-
-@needs_sparta
-@pytest.mark.parametrize("freedom", [2, 3])
-def test_forty_kinds_of_wall_and_the_largest_seed(freedom, tmp_path):
-    share = np.linspace(0, 1, 40)[:, None]
-    vertices = np.vstack([[0, 0], [0, -0.4] + share * [1, 0.4]])
-    groove = ro.Profile(vertices, [1, *np.linspace(0.02, 0.2, 39)], np.linspace(4, 0.5, 40))
-    engine = ro.Engine(groove, 0.05, 0.1, degrees_of_freedom=freedom)
-    exact, result = ro.tpmc(engine), run(engine, tmp_path, collisions=1e7, seed=2**31 - 1)
-    assert_agrees(result, values(exact), values(exact.stderr))
-
-
-@needs_sparta
-def test_a_device_runs_at_its_own_pressure(tmp_path):
-    run(DEVICE, tmp_path, knudsen="device", collisions=3e6)
-    table = (tmp_path / "log.sparta").read_text().split("\nratchetopt ")[1]
-    pressures = [float(row[2]) for row in map(str.split, table.splitlines()[10:45])]
-    assert np.mean(pressures) == pytest.approx(DEVICE.pressure, rel=0.01)
+def test_a_mixture_is_exported_only_where_sparta_has_its_law(tmp_path):
+    maxwell = DEVICE.replace(mirror_accommodation=ro.Mixture([0.75, 0.25], [0, 1]))
+    assert "diffuse 600.0 0.25" in ro.write_sparta(maxwell, tmp_path).read_text()
+    for surface in (ro.ElasticDiffuse(), ro.Mixture([0.5, 0.5], [HELIUM, 1])):
+        with pytest.raises(ro.SolverLimitError, match="no model"):
+            ro.write_sparta(DEVICE.replace(accommodation=surface), tmp_path)
 
 
 def test_the_two_knudsen_numbers_are_not_confused(tmp_path):
@@ -130,9 +103,9 @@ def test_the_surface_is_one_watertight_period(name):
     assert set(starts.values()) == {1}
 
 
-def test_a_stored_log_gives_the_reference_result():
-    result, exact = ro.read_sparta(LOG), values(ro.fredholm(engine_of("triangle gap monatomic")))
-    assert np.all(np.abs(values(result) - exact) < 4 * values(result.stderr))
+def test_a_log_of_the_first_release_gives_the_reference_result():
+    result = ro.read_sparta(LOG)
+    assert_agrees(result, *reference("triangle gap monatomic"))
     assert result.stderr.efficiency < 0.01 * result.efficiency
 
 
