@@ -6,6 +6,7 @@ from hypothesis import settings
 
 # The tests, and the programs that they start, share compiled code and leave the user's cache alone.
 os.environ.setdefault("RATCHETOPT_CACHE", str(Path(__file__).parent.parent / ".cache"))
+os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 os.environ["MPLBACKEND"] = "Agg"
 # The tests run side by side, and idle BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,11 +8,8 @@ below. Neither solver warns through this interface: what would be a warning is i
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self, TypeVar
-
-import numpy as np
 
 from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.checks import checked_positive
@@ -22,8 +19,6 @@ from ratchetopt.model.performance import Performance
 from ratchetopt.model.surfaces import SurfaceLaw
 from ratchetopt.solvers.fredholm import solver as fredholm
 from ratchetopt.solvers.fredholm.discretisation import refusal
-from ratchetopt.solvers.fredholm.problem import ShapeSlopes
-from ratchetopt.solvers.fredholm.programs import reverse_mode_only
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings, settings_for
 from ratchetopt.solvers.fredholm.solver import FredholmResult
 from ratchetopt.solvers.fredholm.visibility.tracing import MOST_SEGMENTS, SIZES
@@ -42,7 +37,6 @@ __all__ = [
     "Resolution",
     "Run",
     "Settings",
-    "ShapeSlopes",
     "Solver",
     "TpmcResult",
     "TpmcSolver",
@@ -99,25 +93,6 @@ class FredholmSolver:
 
     def performance(self, engine: Engine, seed: int = 0) -> FredholmResult:
         return fredholm.solve(engine, self.resolution, self._sizes)
-
-    def under_vjp(self, engine: Engine) -> FredholmResult:
-        """`performance` inside one `jax.vjp` and no other transformation. It starts faster."""
-        with reverse_mode_only():
-            return self.performance(engine)
-
-    def with_shape_slopes(
-        self, engine: Engine
-    ) -> tuple[FredholmResult, Callable[[np.ndarray], ShapeSlopes]]:
-        """The results, and a faster way to their gradient in the vertices and the speed.
-
-        Args:
-            engine: One whose grooves are all `Profile`s.
-
-        Returns:
-            The results, and a function from weights on them, in the order of `QUANTITIES`, to the
-            gradient of the weighted sum. Each call of it costs one backward pass.
-        """
-        return fredholm.solve_with_shape_slopes(engine, self.resolution, self._sizes)
 
     def stand_in(self, subject: SubjectType) -> SubjectType:
         """What a gradient search designs in its place: two grooves go to the infinite gap."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 import jax
 import numpy as np
 
+from ratchetopt._runtime import standard_jax
 from ratchetopt.design.problem.goal import Goal
 from ratchetopt.design.result.design import Spread
 from ratchetopt.design.searches.local_search import Sample
@@ -34,6 +35,7 @@ class Outcome(NamedTuple):
     spread: Spread | None = None
 
 
+@standard_jax()
 def differentiated(
     build: Callable[..., Subject],
     variables: list[Scalar | np.ndarray],
@@ -53,13 +55,14 @@ def differentiated(
 
     def scores(*traced: Scalar) -> tuple[list[Scalar], FredholmResult]:
         subject = build(*traced)
-        result = solver.under_vjp(solver.stand_in(as_engine(subject)))
+        result = solver.performance(solver.stand_in(as_engine(subject)))
         seen = cast(FredholmResult, peek(result))
         return goal.scores(subject, result) + more_margins(subject), seen
 
     values, pull_back, result = jax.vjp(scores, *variables, has_aux=True)
 
     @functools.cache
+    @standard_jax()
     def jacobian() -> np.ndarray:
         slopes = (pull_back(list(row)) for row in np.eye(len(values)))
         rows = np.array([np.hstack([np.asarray(part).ravel() for part in row]) for row in slopes])

@@ -14,7 +14,7 @@ from ratchetopt.design.problem.robust import ErrorSample, Robust
 from ratchetopt.design.searches.gradients import Outcome, Solved, differentiated
 from ratchetopt.design.searches.local_search import Climb, Sample
 from ratchetopt.model.arrays import Array, Scalar, namespace
-from ratchetopt.model.device import Subject, as_engine, speed_unit
+from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.model.grooves import Profile
 from ratchetopt.solvers.interface import FredholmSolver
 
@@ -79,25 +79,7 @@ class ShapeSearch:
             )
 
         variables = [*inner, *x[-len(names) :]]
-        if goal.is_linear and names == ["speed"]:
-            return self._linear_sample(build(*variables), goal)
         return differentiated(build, variables, goal, self.solver)
-
-    def _linear_sample(self, subject: Subject, goal: Goal) -> Sample[Solved]:
-        """Scores that are linear in the results need no JAX outside the solver."""
-        result, slopes_of = self.solver.with_shape_slopes(self.solver.stand_in(as_engine(subject)))
-
-        @functools.cache
-        def jacobian() -> np.ndarray:
-            unit = speed_unit(subject)
-            return np.array(
-                [
-                    np.hstack([*(each[1:-1].ravel() for each in row.vertices), row.speed / unit])
-                    for row in map(slopes_of, goal.weights(subject, result))
-                ]
-            )
-
-        return Sample(np.array(goal.scores(subject, result)), jacobian, Solved(subject, result))
 
     def _margins(self, subject: Subject) -> list[Margins]:
         return [self.limits.margins(np.asarray(g.vertices)) for g in subject.grooves.values()]

@@ -30,23 +30,11 @@ class Solution(NamedTuple):
     flux: Array
 
 
-class ShapeSlopes(NamedTuple):
-    """A gradient in each groove's vertices, as [vertex, x or y], and in the speed."""
-
-    vertices: tuple[np.ndarray, ...]
-    speed: float
-
-
-# From weights on the four quantities to the gradient of their weighted sum.
-SlopesOf = Callable[[np.ndarray], ShapeSlopes]
-
-
 class Problem(NamedTuple):
     """A discretised engine.
 
     Attributes:
         solve: Gives the solution. JAX can differentiate it in the engine's numbers.
-        solve_with_slopes: The same, and a way to gradients, for grooves that are `Profile`s.
         eigenvalues: Gives at least this many of the largest of K in ν = K ν.
         settings: The resolution in use.
         walls, edges: Each panel's wall, as `Flux` numbers them, and its fractions. A flat moving
@@ -57,7 +45,6 @@ class Problem(NamedTuple):
     """
 
     solve: Callable[[], Solution]
-    solve_with_slopes: Callable[[], tuple[Solution, SlopesOf]]
     eigenvalues: Callable[[int], np.ndarray]
     settings: Settings
     walls: np.ndarray

@@ -1,158 +1,150 @@
-"""`jax.jit`, with the traced program kept between runs where only a gradient can be asked of it.
+"""`jax.jit`, with the machine code of the value and of the gradient kept between runs.
 
-JAX's own cache keeps machine code, but finds it by tracing the function again, which takes seconds
-in every process. A stored program cannot be transformed further, so it serves plain numbers and
-our own searches. A user's `grad`, `jacfwd` or `vmap` gets the function itself.
+JAX's own cache is a setting of the whole process, and finds machine code only by tracing the
+function again, which takes seconds. Here plain numbers and `jax.grad` or `jax.vjp` load it by the
+function's fingerprint. Every other transformation gets the ordinary jitted function.
 """
 
-import contextlib
 import functools
-import hashlib
-import pickle
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
-from pathlib import Path
-from typing import NamedTuple, ParamSpec, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
 
 import jax
 import numpy as np
-from jax import export
-from jax.tree_util import PyTreeDef
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
-from ratchetopt._cache import PROGRAM_SUFFIX, cache_folder
-from ratchetopt._files import write_atomically
-from ratchetopt._runtime import usual_compiler
-from ratchetopt.model.arrays import Array
+from ratchetopt._runtime import standard_jax
+from ratchetopt.model.arrays import Array, is_traced
+from ratchetopt.solvers.fredholm.executables import Executables, Signature, executables
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
-Flat = Callable[..., Sequence[jax.Array]]
-_is_reverse_only = ContextVar("is_reverse_only", default=False)
-
-
-@contextlib.contextmanager
-def reverse_mode_only() -> Iterator[None]:
-    """Promise that whatever is traced in here is under one `jax.vjp`, and nothing else."""
-    token = _is_reverse_only.set(True)
-    try:
-        yield
-    finally:
-        _is_reverse_only.reset(token)
-
-
-class _Stored(NamedTuple):
-    """The results' structure, a forward pass and, if anything varies, a backward one.
-
-    The forward pass gives the results, and then what the backward one needs of it.
-    """
-
-    structure: PyTreeDef
-    passes: list[bytearray]
-
-
-@functools.cache
-def _fingerprint() -> bytes:
-    package = Path(__file__).parents[2]
-    paths = sorted([*Path(__file__).parent.rglob("*.py"), *(package / "model").glob("*.py")])
-    sources = b"".join(path.read_bytes() for path in paths)
-    return hashlib.sha256(sources).digest() + f"{jax.__version__} {jax.default_backend()}".encode()
-
-
-def _traced(
-    function: Callable[..., object], shapes: list[jax.ShapeDtypeStruct], varies: tuple[int, ...]
-) -> _Stored:
-    structures: list[PyTreeDef] = []
-
-    def forward(*leaves: jax.Array) -> list[jax.Array]:
-        def of_varied(*varied: jax.Array) -> object:
-            given = dict(enumerate(leaves)) | dict(zip(varies, varied, strict=True))
-            return function(*given.values())
-
-        found = jax.vjp(of_varied, *(leaves[i] for i in varies)) if varies else (of_varied(), ())
-        (results, rest), structures[:] = zip(*map(jax.tree.flatten, found), strict=True)
-        return [*results, *rest]
-
-    def backward(*leaves: jax.Array) -> Sequence[jax.Array]:
-        count = structures[0].num_leaves
-        return structures[1].unflatten(leaves[count:])(structures[0].unflatten(leaves[:count]))
-
-    passes = [export.export(jax.jit(forward))(*shapes)]
-    if varies:
-        passes.append(export.export(jax.jit(backward))(*_shapes(passes[0].out_avals)))
-    return _Stored(structures[0], [each.serialize() for each in passes])
-
-
-def _shapes(arrays: Sequence[Array | jax.core.ShapedArray]) -> list[jax.ShapeDtypeStruct]:
-    return [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-
-
-def _kept(name: str, trace: Callable[[], _Stored]) -> _Stored:
-    if (folder := cache_folder("programs")) is None:
-        return trace()
-    path = folder / (hashlib.sha256(_fingerprint() + name.encode()).hexdigest() + PROGRAM_SUFFIX)
-    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-        return pickle.loads(path.read_bytes())
-    stored = trace()
-    with contextlib.suppress(OSError):
-        write_atomically(path, pickle.dumps(stored), overwrite=True)
-    return stored
-
-
-def _runnable(stored: _Stored, varies: tuple[int, ...], is_dense: bool) -> Flat:
-    first, *others = map(export.deserialize, stored.passes)
-    forward, count = jax.jit(first.call), stored.structure.num_leaves
-    if not others:
-        options = usual_compiler() if is_dense else None
-        return forward.lower(*_shapes(first.in_avals)).compile(options)
-    # The two passes compile side by side.
-    pool = ThreadPoolExecutor(1)
-    backward = pool.submit(jax.jit(others[0].call).lower(*_shapes(first.out_avals)).compile)
-    pool.shutdown(wait=False)
-
-    def there(*leaves: Array) -> tuple[Sequence[jax.Array], Sequence[jax.Array]]:
-        found = forward(*leaves)
-        return found[:count], found[count:]
-
-    def back(rest: Sequence[jax.Array], weights: Sequence[jax.Array]) -> tuple[object, ...]:
-        slopes = dict(zip(varies, backward.result()(*weights, *rest), strict=True))
-        return tuple(map(slopes.get, range(len(first.in_avals))))
-
-    run = jax.custom_vjp(lambda *leaves: there(*leaves)[0])
-    run.defvjp(there, back)
-    return run
 
 
 def program(
     static: int, is_dense: bool = False
 ) -> Callable[[Callable[Given, Result]], Callable[Given, Result]]:
-    """Compile a function whose first `static` arguments are hashable settings, the rest arrays.
+    """Compile a function that takes its arguments by position and returns a pytree of floats.
 
-    `is_dense` marks one whose long sums of products run slower from XLA's quick compiler.
+    Args:
+        static: How many of the first arguments are hashable settings. The rest are pytrees.
+        is_dense: Whether it has long sums of products, which are worth a slower compilation.
     """
+    return lambda function: _Program(function, static, is_dense)  # type: ignore[return-value]
 
-    def decorate(function: Callable[Given, Result]) -> Callable[Given, Result]:
-        jitted = jax.jit(function, static_argnums=tuple(range(static)))
-        ready: dict[Hashable, tuple[_Stored, Flat]] = {}
 
-        @functools.wraps(function)
-        def call(*given: Given.args, **named: Given.kwargs) -> Result:
-            settings, (leaves, structure) = given[:static], jax.tree.flatten(given[static:])
-            varies = tuple(i for i, leaf in enumerate(leaves) if isinstance(leaf, jax.core.Tracer))
-            if named or (varies and not _is_reverse_only.get()):
-                return jitted(*given, **named)
-            leaves = [x if isinstance(x, jax.Array) else np.asarray(x) for x in leaves]
-            key = settings, structure, varies, *((x.shape, x.dtype) for x in leaves)
-            if key not in ready:
+class _Program:
+    def __init__(self, function: Callable[..., object], static: int, is_dense: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._static, self._is_dense = function, static, is_dense
+        self._jitted = jax.jit(function, static_argnums=tuple(range(static)))
+        self._variants: dict[Hashable, _Variant] = {}
 
-                def flat(*arrays: jax.Array) -> object:
-                    return jitted(*settings, *jax.tree.unflatten(structure, arrays))
+    @standard_jax()
+    def __call__(self, *given: object) -> object:
+        settings = given[: self._static]
+        leaves, structure = jax.tree.flatten(given[self._static :])
+        varied = tuple(i for i, leaf in enumerate(leaves) if isinstance(leaf, jax.core.Tracer))
+        # Saved machine code is tied to its device.
+        if len(jax.devices()) > 1 or not all(_is_under_one_vjp(leaves[i]) for i in varied):
+            return self._jitted(*given)
+        leaves = [x if isinstance(x, jax.Array) else np.asarray(x) for x in leaves]
+        key = settings, structure, varied, *((x.shape, x.dtype) for x in leaves)
+        if key not in self._variants:
+            shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves]
+            signature = Signature(settings, structure, shapes, varied)
+            self._variants[key] = _Variant(
+                executables(self._function, signature, self._is_dense),
+                lambda *flat: jax.tree.leaves(self._jitted(*settings, *structure.unflatten(flat))),
+                varied,
+            )
+        return self._variants[key](leaves)
 
-                name = f"{function.__module__}.{function.__name__} {key!r}"
-                stored = _kept(name, lambda: _traced(flat, _shapes(leaves), varies))
-                ready[key] = stored._replace(passes=[]), _runnable(stored, varies, is_dense)
-            return jax.tree.unflatten(ready[key][0].structure, ready[key][1](*leaves))
 
-        return call
+def _is_under_one_vjp(tracer: jax.core.Tracer) -> bool:
+    """Whether reverse mode, and nothing else, stands between this tracer and a number."""
+    return not (isinstance(tracer, ad.JVPTracer) or is_traced(getattr(tracer, "primal", tracer)))
 
-    return decorate
+
+@dataclass(frozen=True, eq=False)
+class _Variant:
+    """A program for one set of shapes. It is differentiated in the leaves that `varied` lists."""
+
+    compiled: Executables
+    jitted: Callable[..., list[jax.Array]]
+    varied: tuple[int, ...]
+
+    def __call__(self, leaves: list[Array]) -> object:
+        def forward(*values: Array) -> tuple[list[jax.Array], list[Array]]:
+            inputs = self._with_values(leaves, values)
+            results, residuals = self.compiled.forward(*inputs)
+            return results, [*inputs, *residuals]
+
+        if not self.varied:
+            return self.compiled.structure.unflatten(forward()[0])
+
+        def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
+            results, point = forward(*values)
+            return results, _jacobian_product.bind(*tangents, *point, variant=self)
+
+        run = jax.custom_jvp(lambda *values: forward(*values)[0])
+        run.defjvp(jvp)
+        return self.compiled.structure.unflatten(run(*(leaves[i] for i in self.varied)))
+
+    def _with_values(self, leaves: Sequence[Array], values: Sequence[Array]) -> list[Array]:
+        changed = dict(zip(self.varied, values, strict=True))
+        return [changed.get(i, leaf) for i, leaf in enumerate(leaves)]
+
+    def traceable(self, point: Sequence[Array]) -> tuple[Callable[..., object], list[Array]]:
+        """The jitted function of the varied leaves alone, and their values at a point."""
+        inputs = point[: self.compiled.input_count]
+        values = [inputs[i] for i in self.varied]
+        return lambda *values: self.jitted(*self._with_values(inputs, values)), values
+
+
+# The Jacobian at a point (the inputs, then the residuals) times some tangents. `jax.custom_vjp`
+# would do for a gradient, but it cannot run forwards, as `jax.linearize` needs.
+_jacobian_product = Primitive("ratchetopt_jacobian_product")
+_jacobian_product.multiple_results = True
+_jacobian_product.def_abstract_eval(lambda *_, variant: variant.compiled.result_types)
+
+
+@_jacobian_product.def_impl
+@standard_jax()
+def _push_forward(*operands: Array, variant: _Variant) -> list[jax.Array]:
+    count = len(variant.varied)
+    return jax.jvp(*variant.traceable(operands[count:]), list(operands[:count]))[1]
+
+
+@standard_jax()
+def _pull_back(cotangents: list[Array], *operands: Array, variant: _Variant) -> list[Array | None]:
+    point = operands[len(variant.varied) :]
+    cotangents = [np.zeros(c.aval.shape) if isinstance(c, ad.Zero) else c for c in cotangents]
+    if is_traced(cotangents, point):
+        function, values = variant.traceable(point)
+        gradients = jax.vjp(function, *values)[1](cotangents)
+    else:
+        gradients = variant.compiled.backward(point[variant.compiled.input_count :], cotangents)
+    return [*gradients, *(None for _ in point)]
+
+
+def _batched(
+    operands: Sequence[Array], axes: Sequence[int | None], *, variant: _Variant
+) -> tuple[list[jax.Array], list[int]]:
+    results = jax.vmap(functools.partial(_push_forward, variant=variant), tuple(axes))(*operands)
+    return results, [0] * len(results)
+
+
+def _differentiated(
+    operands: Sequence[Array], tangents: Sequence[Array], *, variant: _Variant
+) -> tuple[list[jax.Array], list[jax.Array]]:
+    product = functools.partial(_push_forward, variant=variant)
+    return jax.jvp(product, list(operands), [*map(ad.instantiate_zeros, tangents)])
+
+
+ad.primitive_transposes[_jacobian_product] = _pull_back
+ad.primitive_jvps[_jacobian_product] = _differentiated
+batching.primitive_batchers[_jacobian_product] = _batched
+mlir.register_lowering(_jacobian_product, mlir.lower_fun(_push_forward))

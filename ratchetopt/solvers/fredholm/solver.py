@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ratchetopt._runtime import standard_jax
 from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.arrays import is_traced, peek
 from ratchetopt.model.checks import checked_count
@@ -22,8 +23,7 @@ from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.fredholm.discretisation import discretise, general_settings
 from ratchetopt.solvers.fredholm.error_estimate import estimate_error
 from ratchetopt.solvers.fredholm.loads import segment_loads
-from ratchetopt.solvers.fredholm.problem import Problem, SlopesOf, Solution
-from ratchetopt.solvers.fredholm.programs import reverse_mode_only
+from ratchetopt.solvers.fredholm.problem import Problem, Solution
 from ratchetopt.solvers.fredholm.resolution import Settings
 from ratchetopt.solvers.fredholm.visibility.tracing import SIZES
 from ratchetopt.solvers.records import Recorded
@@ -126,20 +126,11 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
     return result
 
 
+@standard_jax()
 def solve(engine: Engine, resolution: str | Settings, sizes: range = SIZES) -> FredholmResult:
     """As `fredholm`, but without its checks and warnings."""
     problem = discretise(engine, resolution, sizes)
     return _result_of(engine, problem, problem.solve())
-
-
-def solve_with_shape_slopes(
-    engine: Engine, resolution: str | Settings, sizes: range
-) -> tuple[FredholmResult, SlopesOf]:
-    """The same, with a way to the gradients in the vertices of `Profile`s and in the speed."""
-    problem = discretise(engine, resolution, sizes)
-    with reverse_mode_only():
-        solution, slopes_of = problem.solve_with_slopes()
-    return _result_of(engine, problem, solution), slopes_of
 
 
 def _result_of(engine: Engine, problem: Problem, solution: Solution) -> FredholmResult:

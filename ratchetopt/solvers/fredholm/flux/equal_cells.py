@@ -3,8 +3,6 @@
 It does not conserve molecules, so its leading eigenvalue is only near 1.
 """
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +13,7 @@ from ratchetopt.model.moments import internal_energy, velocity_moments
 from ratchetopt.solvers.fredholm.beams import gauss_rule
 from ratchetopt.solvers.fredholm.flux.triangle import Numbers
 from ratchetopt.solvers.fredholm.problem import Solution, Totals, under_flat_wall
+from ratchetopt.solvers.fredholm.programs import program
 
 _INVERSE_ITERATIONS = 8
 
@@ -70,13 +69,13 @@ def _arrivals(numbers: Numbers, cells: int) -> jax.Array:
     return jnp.concatenate(rows, axis=1)
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def transition_matrix(vector: jax.Array, cells: int) -> jax.Array:
+@program(static=1, is_dense=True)
+def transition_matrix(cells: int, vector: jax.Array) -> jax.Array:
     return _arrivals(Numbers(*vector), cells)[0]
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def solve(vector: jax.Array, cells: int) -> Solution:
+@program(static=1, is_dense=True)
+def solve(cells: int, vector: jax.Array) -> Solution:
     """The moving wall's cells run from x = 1 to x = 0."""
     numbers = Numbers(*vector)
     arrivals = _arrivals(numbers, cells)

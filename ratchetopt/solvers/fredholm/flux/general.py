@@ -36,7 +36,7 @@ class Numbers(NamedTuple):
         return cls(ring.reshape(-1, 2), per_wall[:walls], per_wall[walls:], *vector[-3:])
 
 
-def pack(engine: Engine, walls: int) -> jax.Array:
+def pack(walls: int, engine: Engine) -> jax.Array:
     """The vector for `Numbers`, with room for this many walls."""
     groove = engine.groove
     one, rest = np.ones(1), np.ones(walls - groove.segment_count - 1)
@@ -78,7 +78,7 @@ def solve(terms: int, nodes: int, plan: Plan, vector: jax.Array) -> Solution:
     return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), solution)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@program(static=2)
 def balance(terms: int, nodes: int, plan: Plan, vector: jax.Array) -> system.Balance:
     """The equation that `solve` solves."""
     return system.balance(_assemble(terms, nodes, vector, plan, None), None)

@@ -1,10 +1,8 @@
 """Discretise an engine whose walls forget the velocity: Maxwell's, under a diffuse flat wall."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 
-import jax
 import numpy as np
 
 from ratchetopt.errors import SolverLimitError
@@ -13,17 +11,14 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.model.flux import MOVING, NO_WALL
 from ratchetopt.solvers.fredholm.flux import equal_cells, general, system, triangle
 from ratchetopt.solvers.fredholm.geometry import geometry_of, narrowing
-from ratchetopt.solvers.fredholm.problem import Problem, ShapeSlopes, SlopesOf, Solution
+from ratchetopt.solvers.fredholm.problem import Problem
+from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings
 from ratchetopt.solvers.fredholm.visibility import tracing
 
 # Outside jit, differentiating one compiled function costs about as much as one array operation.
-_pack_triangle = jax.jit(triangle.pack)
-_pack_general = jax.jit(general.pack, static_argnums=1)
-
-
-def _no_slopes() -> tuple[Solution, SlopesOf]:
-    raise TypeError("Slopes in the vertices need a Profile.")
+_pack_triangle = program(static=0)(triangle.pack)
+_pack_general = program(static=1)(general.pack)
 
 
 def _spectrum(transition_matrix: Callable[[], np.ndarray]) -> Callable[[int], np.ndarray]:
@@ -39,17 +34,15 @@ def convex_triangle(engine: Engine, settings: Settings) -> Problem:
             raise SolverLimitError("Equal cells need a perfect mirror. Use another resolution.")
         cells = settings.cells
         return Problem(
-            lambda: equal_cells.solve(vector, cells),
-            _no_slopes,
-            _spectrum(lambda: np.asarray(equal_cells.transition_matrix(vector, cells))),
+            lambda: equal_cells.solve(cells, vector),
+            _spectrum(lambda: np.asarray(equal_cells.transition_matrix(cells, vector))),
             settings,
             *equal_cells.layout(cells),
         )
     resolution, emits = settings, is_traced(mirror) or bool(mirror > 0)
     return Problem(
         lambda: triangle.solve(resolution, emits, vector),
-        _no_slopes,
-        _spectrum(lambda: system.transition_matrix(triangle.balance(vector, resolution, emits))),
+        _spectrum(lambda: system.transition_matrix(triangle.balance(resolution, emits, vector))),
         settings,
         *triangle.mesh(settings, emits).layout(),
     )
@@ -61,27 +54,13 @@ def any_groove(engine: Engine, settings: Resolution, sizes: range) -> Problem:
     geometry = geometry_of(engine.groove, engine.gap)
     traced = tracing.trace(geometry, dataclasses.replace(settings, angle_span=span), sizes)
     fixed = settings.degree + 1, settings.angle_nodes, traced.plan
-    vector = (_pack_general if is_traced(engine) else general.pack)(engine, traced.walls)
-    solve = functools.partial(general.solve, *fixed)
-
-    def solve_with_slopes() -> tuple[Solution, SlopesOf]:
-        solution, pull_back = jax.vjp(solve, vector)
-
-        def slopes_of(weights: np.ndarray) -> ShapeSlopes:
-            (slopes,) = pull_back(Solution(tuple(weights), np.zeros(solution.flux.shape)))
-            numbers = general.Numbers.unpack(jax.device_get(slopes))
-            vertices = np.asarray(numbers.ring[1 : len(engine.groove.vertices) + 1])
-            return ShapeSlopes((vertices,), float(numbers.speed))
-
-        return solution, slopes_of
-
+    vector = (_pack_general if is_traced(engine) else general.pack)(traced.walls, engine)
     # The far panel comes first, and the padding last.
     panels, rows = len(traced.plan.panel_wall), slice(1, len(traced.mesh.wall) + 1)
     walls, edges = np.full(panels, NO_WALL), np.zeros((panels, 2))
     walls[rows], edges[rows] = traced.mesh.wall + MOVING, traced.mesh.edges
     return Problem(
-        lambda: solve(vector),
-        solve_with_slopes,
+        lambda: general.solve(*fixed, vector),
         _spectrum(lambda: system.transition_matrix(general.balance(*fixed, vector))),
         settings,
         walls,

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import lu_factor, lu_solve
 
+from ratchetopt._runtime import standard_jax
 from ratchetopt.model.arrays import Scalar
 from ratchetopt.model.moments import internal_energy
 from ratchetopt.solvers.fredholm.flux.exchange import Blocks
@@ -116,6 +117,7 @@ def _steady_state(assemble: Assembler, numbers: jax.Array, plan: Plan | None) ->
 
 
 @_steady_state.defjvp
+@standard_jax()
 def _steady_state_jvp(
     assemble: Assembler, primals: tuple[jax.Array, Plan | None], tangents: tuple[jax.Array, object]
 ) -> tuple[Steady, Steady]:

@@ -210,7 +210,7 @@ def solve(resolution: Resolution, mirror_emits: bool, vector: jax.Array) -> Solu
     return jax.tree.map(lambda part: part * numbers.validity(), solution)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
-def balance(vector: jax.Array, resolution: Resolution, mirror_emits: bool) -> system.Balance:
+@program(static=2)
+def balance(resolution: Resolution, mirror_emits: bool, vector: jax.Array) -> system.Balance:
     """The equation that `solve` solves."""
     return system.balance(_assemble(resolution, mirror_emits, vector, None, None), None)

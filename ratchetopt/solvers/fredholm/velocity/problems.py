@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +13,8 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.model.flux import FIRST_MOVING_SEGMENT, MOVING, NO_WALL
 from ratchetopt.model.grooves import Groove
 from ratchetopt.solvers.fredholm.geometry import geometry_of, scattered_shares
-from ratchetopt.solvers.fredholm.problem import Problem, ShapeSlopes, SlopesOf, Solution
+from ratchetopt.solvers.fredholm.problem import Problem, Solution
+from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.resolution import Resolution
 from ratchetopt.solvers.fredholm.velocity import sizing as sizes_of_velocity
 from ratchetopt.solvers.fredholm.velocity.basis import Basis, roughness
@@ -32,8 +32,6 @@ from ratchetopt.solvers.fredholm.velocity.sizing import (
 from ratchetopt.solvers.fredholm.velocity.surfaces import basis_of, walls_of
 from ratchetopt.solvers.fredholm.visibility import scene, tracing
 from ratchetopt.solvers.fredholm.visibility.tracing import Geometry
-
-Extra = TypeVar("Extra")
 
 # At the infinite gap, nearly all rays may as well come from the distance.
 _WIDE_REACH = 0.1
@@ -68,14 +66,14 @@ def _slots(traced: tracing.Trace, layout: Layout) -> np.ndarray:
     return slots
 
 
-def _padded(vertices: Array, shares: Array, walls: int) -> tuple[Array, Array]:
+def _padded(walls: int, vertices: Array, shares: Array) -> tuple[Array, Array]:
     rest = np.ones(walls - len(shares) - 1)
     padded = namespace(shares).concatenate([np.ones(1), shares, rest])
     return scene.padded_ring(vertices, walls), padded
 
 
 # Outside jit, differentiating one compiled function costs about as much as one array operation.
-_padded_in_one_step = jax.jit(_padded, static_argnums=2)
+_padded_in_one_step = program(static=1)(_padded)
 
 
 def _assembled(
@@ -92,7 +90,7 @@ def _fixed_exchange(request: _Request, layout: Layout) -> Exchange:
     geometry = request.geometry
     shape = np.reshape(geometry.vertices, (-1, 2)), np.array(geometry.accommodation)
     with jax.core.eval_context():
-        padded = _padded(*shape, tracing.trace(*request).walls)
+        padded = _padded(tracing.trace(*request).walls, *shape)
         return _assembled(request, layout, *padded, geometry.drawn_gap)
 
 
@@ -144,17 +142,16 @@ class Discretised:
                 traced.mesh.edges,
             )
 
-    def _exchange(self, request: _Request, groove: Groove, ring: Array | None) -> Exchange:
+    def _exchange(self, request: _Request, groove: Groove) -> Exchange:
         gap = request.geometry.drawn_gap if self.engine.has_wide_gap else self.engine.gap
         shape = groove.vertices, scattered_shares(groove)
-        if ring is None and not is_traced(shape, gap):
+        if not is_traced(shape, gap):
             return _fixed_exchange(request, self.layout)
         pad = _padded_in_one_step if is_traced(shape) else _padded
-        own_ring, shares = pad(*shape, tracing.trace(*request).walls)
-        return _assembled(request, self.layout, own_ring if ring is None else ring, shares, gap)
+        return _assembled(request, self.layout, *pad(tracing.trace(*request).walls, *shape), gap)
 
-    def _exchanges(self, rings: Sequence[Array | None] = (None, None)) -> tuple[Exchange, ...]:
-        return tuple(map(self._exchange, self.requests, self.engine.grooves.values(), rings))
+    def _exchanges(self) -> tuple[Exchange, ...]:
+        return tuple(map(self._exchange, self.requests, self.engine.grooves.values()))
 
     def _bases(self, sizing: Sizing) -> tuple[Basis, Basis]:
         lid, walls = (basis_of((count, sizing.speeds, sizing.slowest)) for count in sizing[:2])
@@ -163,10 +160,8 @@ class Discretised:
     def _wall_segments(self) -> np.ndarray:
         return np.maximum(self.segments[:, self.layout.lid.panels :], 0)
 
-    def results(
-        self, rings: Sequence[Array | None] = (None, None), speed: Scalar | None = None
-    ) -> Results:
-        """Solve, with other rings or another speed to stand for the engine's own if given.
+    def results(self) -> Results:
+        """Solve.
 
         Raises:
             GeometryError: If the gas runs away. Where `jit` hides that, the results are NaN.
@@ -175,21 +170,19 @@ class Discretised:
         signs = runaway_sign(engine)
         if (seen := peek(engine.speed)) is not None and np.sign(seen) in signs:
             raise runaway("perfect mirrors face each other in parallel and approach.")
-        with jax.numpy_rank_promotion("allow"):
-            exchanges = self._exchanges(rings)
-            for widening in _WIDENINGS:
-                self.sizing = sizing = sizing_for(engine, self.settings, widening, self.is_faint)
-                own = engine.speed if speed is None else speed
-                walls = walls_of(engine, own, sizing, self._wall_segments())
-                freedoms = _FREEDOMS[engine.degrees_of_freedom]
-                found = results(
-                    self.layout, freedoms, self._bases(sizing), exchanges, walls, sizing.unit
-                )
-                if (tail := peek(found.tail)) is None:
-                    return self._spoilt_if_invalid(found, signs)
-                if abs(tail) < _MOST_TAIL:
-                    self._doubt_sharp_beams(np.asarray(peek(found.beam)))
-                    return found
+        exchanges = self._exchanges()
+        for widening in _WIDENINGS:
+            self.sizing = sizing = sizing_for(engine, self.settings, widening, self.is_faint)
+            walls = walls_of(engine, engine.speed, sizing, self._wall_segments())
+            freedoms = _FREEDOMS[engine.degrees_of_freedom]
+            found = results(
+                self.layout, freedoms, self._bases(sizing), exchanges, walls, sizing.unit
+            )
+            if (tail := peek(found.tail)) is None:
+                return self._spoilt_if_invalid(found, signs)
+            if abs(tail) < _MOST_TAIL:
+                self._doubt_sharp_beams(np.asarray(peek(found.beam)))
+                return found
         raise runaway("the sliding walls speed molecules up faster than any wall cools them.")
 
     def _doubt_sharp_beams(self, beam: np.ndarray) -> None:
@@ -209,40 +202,17 @@ class Discretised:
             valid &= jnp.sign(self.engine.speed) != sign
         return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), found)
 
-    def solve_with_slopes(self) -> tuple[Solution, SlopesOf]:
-        grooves = self.engine.grooves.values()
-        rings = [
-            scene.padded_ring(g.vertices, t.walls)
-            for g, t in zip(grooves, self.traces, strict=True)
-        ]
-        solution, pull_back = jax.vjp(
-            lambda *moved: self.results(*moved).solution, rings, self.engine.speed
-        )
-
-        def slopes_of(weights: np.ndarray) -> ShapeSlopes:
-            with jax.numpy_rank_promotion("allow"):
-                rings, speed = pull_back(Solution(tuple(weights), np.zeros(solution.flux.shape)))
-            own = (
-                np.asarray(r)[1 : g.segment_count + 2] for r, g in zip(rings, grooves, strict=True)
-            )
-            return ShapeSlopes(tuple(own), float(speed))
-
-        return solution, slopes_of
-
     def eigenvalues(self, count: int) -> np.ndarray:
         from scipy.sparse.linalg import LinearOperator, eigs
 
         self.results()
         layout, sizing = self.layout, self.sizing
         size = len(self.traces) * (layout.lid.size + layout.walls.size) * sizing.speeds
-        with jax.numpy_rank_promotion("allow"):
-            walls = walls_of(self.engine, self.engine.speed, sizing, self._wall_segments())
-            step = functools.partial(
-                one_flight, layout, self._bases(sizing), self._exchanges(), walls
-            )
-            operator = LinearOperator((size, size), lambda x: np.array(step(x)), dtype=float)
-            start = np.random.default_rng(0).normal(size=size)
-            return eigs(operator, min(count + 1, size - 2), v0=start, return_eigenvectors=False)
+        walls = walls_of(self.engine, self.engine.speed, sizing, self._wall_segments())
+        step = functools.partial(one_flight, layout, self._bases(sizing), self._exchanges(), walls)
+        operator = LinearOperator((size, size), lambda x: np.array(step(x)), dtype=float)
+        start = np.random.default_rng(0).normal(size=size)
+        return eigs(operator, min(count + 1, size - 2), v0=start, return_eigenvectors=False)
 
 
 def resolving_velocity(engine: Engine, settings: Resolution, sizes: range) -> Problem:
@@ -254,13 +224,13 @@ def resolving_velocity(engine: Engine, settings: Resolution, sizes: range) -> Pr
         walls[1] = np.where(walls[1] == NO_WALL, NO_WALL, FIRST_MOVING_SEGMENT - walls[1])
     doubts: list[str] = []
 
-    def solved(method: Callable[[Discretised], tuple[Solution, Extra]]) -> tuple[Solution, Extra]:
-        used, found = discretised, method(discretised)
-        if passed_share(engine, *found[0].quantities[1:3]) < FAINT:
+    def solve() -> Solution:
+        used, found = discretised, discretised.results().solution
+        if passed_share(engine, *found.quantities[1:3]) < FAINT:
             used = Discretised(engine, settings, sizes, is_faint=True)
-            found = method(used)
+            found = used.results().solution
         doubts[:] = used.doubts
-        if passed_share(engine, *found[0].quantities[1:3]) < FAINTEST:
+        if passed_share(engine, *found.quantities[1:3]) < FAINTEST:
             doubts.append(
                 "The grooves pass too little heat for the Fredholm solver's splines. See "
                 "result.error, or use ro.tpmc."
@@ -268,8 +238,7 @@ def resolving_velocity(engine: Engine, settings: Resolution, sizes: range) -> Pr
         return found
 
     return Problem(
-        lambda: solved(lambda each: (each.results().solution, None))[0],
-        lambda: solved(Discretised.solve_with_slopes),
+        solve,
         discretised.eigenvalues,
         settings,
         walls.ravel(),

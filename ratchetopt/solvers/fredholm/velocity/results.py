@@ -1,6 +1,5 @@
 """From the traffic on the panels to the forces, the heat and the flux."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -80,7 +79,7 @@ def results(
     )
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@program(static=1)
 def one_flight(
     layout: Layout,
     bases: tuple[Basis, Basis],

@@ -11,6 +11,7 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.surfaces import SurfaceLaw
 from ratchetopt.solvers.fredholm.geometry import scattered_shares
+from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.velocity import basis as bases
 from ratchetopt.solvers.fredholm.velocity.basis import Basis
 from ratchetopt.solvers.fredholm.velocity.scattering import grid_for, kernel
@@ -74,7 +75,7 @@ def _stacked(kernels: list[Kernel], index: np.ndarray) -> Kernel:
     return xp.stack(matrices)[index], xp.stack(memories)[index]
 
 
-_stacked_in_one_step = jax.jit(_stacked)
+_stacked_in_one_step = program(static=0)(_stacked)
 
 
 def _lobes(engine: Engine, sizing: Sizing, segments: np.ndarray) -> Kernel | tuple[None, None]:
