@@ -12,7 +12,14 @@ from numba import uint64
 
 from ratchetopt._runtime import subroutine
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.surfaces import CercignaniLampis, Surface, SurfaceLaw, simplest
+from ratchetopt.model.surfaces import (
+    CercignaniLampis,
+    ElasticDiffuse,
+    Surface,
+    SurfaceLaw,
+    components,
+    simplest,
+)
 from ratchetopt.solvers.monte_carlo.random_numbers import UNIT, Bits, gaussian, uniform
 
 # The kinds of law. A diffuse wall is a Gaussian kernel that keeps nothing.
@@ -32,11 +39,13 @@ _MIRROR, _DIFFUSE = (MIRROR, 0.0, 0.0, 0.0), (GAUSSIAN, 1.0, 1.0, 1.0)
 def _laws(surface: Surface, degrees_of_freedom: int) -> dict[_Law, float]:
     """The share of each distinct law in a surface."""
     shares: dict[_Law, float] = {}
-    for share, component in [(1.0, surface)]:
+    for share, component in components(surface):
         part = simplest(component, degrees_of_freedom)
         if isinstance(part, CercignaniLampis):
             coefficients = float(part.normal), float(part.tangential), float(part.internal)
             laws = {(GAUSSIAN, *coefficients): 1.0}
+        elif isinstance(part, ElasticDiffuse):
+            laws = {(ELASTIC, 0.0, 0.0, 0.0): 1.0}
         elif isinstance(part, SurfaceLaw):
             raise NotImplementedError(f"Monte Carlo cannot sample a {type(part).__name__}.")
         else:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.engine import Engine
+from ratchetopt.solvers.monte_carlo.limits import refuse_extreme_speed, refuse_parallel_mirrors
 from ratchetopt.solvers.monte_carlo.threads import ThreadMap
 from ratchetopt.solvers.tpmc import columns as c
 from ratchetopt.solvers.tpmc import controls, flights, molecules, runaway
@@ -16,8 +16,6 @@ from ratchetopt.solvers.tpmc.line_index import build_index
 from ratchetopt.solvers.tpmc.tallies import CHAINS, CHAINS_PER_GROUP, GROUPS, Tallies
 from ratchetopt.solvers.tpmc.walls import Walls
 
-# The table of a flat wall's emissions grows with its speed.
-FASTEST = 100.0
 _MOST_BINS, _BINS_IN_ALL = 50, 1000
 # Steps of each chain that the control variates learn from.
 _RECORDS, _RECORDS_WITH_ENTRIES = 1536, 8192
@@ -45,12 +43,8 @@ class Chains:
     def __init__(self, engine: Engine, seed: int, *, draws_speeds: bool = False) -> None:
         self.engine, self.walls, self.flights = engine, Walls(engine), 0
         self._speed, self._gap = float(engine.speed), float(engine.gap)
-        if abs(self._speed) > FASTEST:
-            raise SolverLimitError(
-                f"speed = {self._speed:g} is more than {FASTEST:g} thermal speeds. If it is in "
-                "m/s, describe the engine with ro.Device."
-            )
-        runaway.refuse_parallel_mirrors(self.walls, self._speed)
+        refuse_extreme_speed(engine)
+        refuse_parallel_mirrors(engine, self.walls.table[self.walls.solid, c.SCATTERS])
         self._index = build_index(self.walls.polygons)
         self._draws_speeds = draws_speeds or not self.walls.forgets
 
