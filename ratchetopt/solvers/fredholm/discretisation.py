@@ -9,7 +9,7 @@ from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.arrays import is_traced, peek
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.groove_families import Triangle
-from ratchetopt.model.surfaces import simplest
+from ratchetopt.model.surfaces import ElasticDiffuse, Mixture, simplest
 from ratchetopt.solvers.fredholm.flux import problems
 from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid
 from ratchetopt.solvers.fredholm.problem import Problem
@@ -26,6 +26,13 @@ from ratchetopt.solvers.fredholm.visibility.tracing import SIZES
 
 def refusal(engine: Engine) -> str:
     """Why no method applies to engines of this kind, or an empty string if one does."""
+    if engine.has_collisions or is_traced(engine.rarefaction):
+        return (
+            "The Fredholm solver is for a collisionless gas. For a rarefaction above 0, or a "
+            "derivative in it, use ro.shakhov."
+        )
+    if any(isinstance(surface, Mixture | ElasticDiffuse) for surface in engine.surfaces):
+        return "The Fredholm solver does not take mixed or elastic surfaces. Use ro.tpmc."
     if engine.moving_groove is not None and not engine.has_wide_gap:
         return (
             "The Fredholm solver does two grooves only at the infinite gap, because at a finite "
