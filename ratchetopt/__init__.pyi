@@ -46,6 +46,8 @@ from .plots.grooves import plot_groove as plot_groove
 from .plots.loads import plot_loads as plot_loads
 from .plots.loads import plot_shape_gradient as plot_shape_gradient
 from .plots.scan import plot_scan as plot_scan
+from .solvers.dsmc.interface import Dsmc as Dsmc
+from .solvers.dsmc.interface import dsmc as dsmc
 from .solvers.fredholm.interface import Fredholm as Fredholm
 from .solvers.fredholm.resolution import EqualCells as EqualCells
 from .solvers.fredholm.resolution import Resolution as Resolution

@@ -153,17 +153,22 @@ def reflect(
 @subroutine
 def mean_reflection(
     table: np.ndarray, segment: int, along: float, normal: float, z: float, internal: float
-) -> tuple[float, float]:
-    """The exact means of `reflect`'s velocity along the wall, and of its whole energy.
+) -> tuple[float, float, float]:
+    """The exact means of `reflect`'s velocity along the wall, squared normal speed and energy.
 
     A draw minus its mean is a control variate. The arguments are those of `reflect`.
     """
-    mean_along = mean_energy = 0.0
+    mean_along = mean_across = mean_energy = 0.0
     for index in range(table.shape[1]):
         law = table[segment, index]
-        squared = law[KEPT_ALONG] ** 2 * (along * along + z * z) + (law[KEPT_NORMAL] * normal) ** 2
-        squared += law[SPREAD_ALONG] ** 2 + law[SPREAD_Z] ** 2 + 2 * law[SPREAD_NORMAL] ** 2
+        across = (law[KEPT_NORMAL] * normal) ** 2 + 2 * law[SPREAD_NORMAL] ** 2
+        squared = law[KEPT_ALONG] ** 2 * (along * along + z * z) + across
+        squared += law[SPREAD_ALONG] ** 2 + law[SPREAD_Z] ** 2
         inside = law[KEPT_INTERNAL] ** 2 * internal + 2 * law[SPREAD_INTERNAL] ** 2
         mean_energy += law[SHARE] * (squared / 2 + inside)
-        mean_along += law[SHARE] * law[KEPT_ALONG] * along * (law[KIND] != ELASTIC)
-    return mean_along, mean_energy
+        if law[KIND] == ELASTIC:
+            mean_across += law[SHARE] * (along * along + normal * normal) * 2 / 3
+        else:
+            mean_along += law[SHARE] * law[KEPT_ALONG] * along
+            mean_across += law[SHARE] * across
+    return mean_along, mean_across, mean_energy
