@@ -18,7 +18,7 @@ from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import Device
 from ratchetopt.model.engine import Engine
-from ratchetopt.study.storage import Home
+from ratchetopt.study.storage import StudyLocation
 
 LOOPBACK = "127.0.0.1"
 # The dashboard does not wrap a code block. This many letters fit its column on a laptop.
@@ -80,17 +80,17 @@ class _QuietHandler(WSGIRequestHandler):
         pass
 
 
-def _application(home: Home, artifacts: PathLike | None) -> WSGIApplication:
-    folder = home.artifact_folder(artifacts)
+def _application(location: StudyLocation, artifacts: PathLike | None) -> WSGIApplication:
+    folder = location.artifact_folder(artifacts)
     store = None if folder is None else FileSystemArtifactStore(folder)
-    studies = functools.cache(lambda: optuna_dashboard.wsgi(home.storage, store))
-    if not (home.is_server and home.is_empty()):
+    studies = functools.cache(lambda: optuna_dashboard.wsgi(location.storage, store))
+    if not (location.is_server and location.is_empty()):
         return studies()
     # A cluster's dashboard may start before its first study, and must not make the tables.
     nothing = optuna_dashboard.wsgi(optuna.storages.InMemoryStorage())
 
     def application(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
-        is_waiting = not studies.cache_info().currsize and home.is_empty()
+        is_waiting = not studies.cache_info().currsize and location.is_empty()
         return (nothing if is_waiting else studies())(environ, start)
 
     return application
@@ -102,8 +102,8 @@ def serve(storage: PathLike, artifacts: PathLike | None, port: int) -> None:
     Raises:
         InputError: If the database holds no studies, or the port is taken.
     """
-    home = Home(storage, create=False)
-    application = _application(home, artifacts)
+    location = StudyLocation(storage, create=False)
+    application = _application(location, artifacts)
     try:
         server = _Server((LOOPBACK, port), _QuietHandler)
     except (OSError, OverflowError) as cause:
@@ -112,5 +112,5 @@ def serve(storage: PathLike, artifacts: PathLike | None, port: int) -> None:
     with server:
         server.set_app(application)
         address = f"http://{LOOPBACK}:{server.server_port}/"
-        print(f"The dashboard for {home.label} is at {address}", flush=True)
+        print(f"The dashboard for {location.label} is at {address}", flush=True)
         server.serve_forever()

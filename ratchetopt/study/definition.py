@@ -1,28 +1,22 @@
-"""What a study asks, and the test that a stored study asked the same."""
+"""What a study asks: its search space, its goals and how a trial is scored."""
 
 import dataclasses
 import hashlib
 import json
-import math
 from collections.abc import Mapping, Sequence
 
-import optuna
-from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from ratchetopt.design.problem.goal import Goal, name_of
-from ratchetopt.design.problem.same_problem import require_same_problem
 from ratchetopt.design.surveys.scoring import Scorer
 from ratchetopt.errors import InputError, unknown_name
-from ratchetopt.model.device import Device, Subject, as_engine
+from ratchetopt.model.device import Device, Subject
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.performance import QUANTITIES, Performance
-from ratchetopt.solvers.interface import FredholmSolver
 from ratchetopt.study.search_space import SearchSpace
 
 FORMAT = 1
-# System attributes: the study's problem, and each trial's engine before and after tuning.
-PROBLEM, SAMPLED, TUNED = "ratchetopt:problem", "ratchetopt:sampled", "ratchetopt:tuned"
+# System attributes: each trial's engine before and after tuning.
+SAMPLED, TUNED = "ratchetopt:sampled", "ratchetopt:tuned"
 
 
 def subject_of(trial: FrozenTrial) -> Subject:
@@ -105,48 +99,3 @@ class StudyProblem:
     def default_name(self) -> str:
         text = json.dumps(self.describe(), sort_keys=True)
         return f"study-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-
-    def require_same(self, study: optuna.Study, stored: Mapping[str, object]) -> None:
-        """Raise `InputError`, with what has changed, unless the study asked the same."""
-        what = f"The study {study.study_name!r}"
-        if stored["format"] != FORMAT:
-            raise InputError(f"{what} has format {stored['format']}. Upgrade ratchetopt.")
-        require_same_problem(what, stored, self.describe())
-        # A user's function cannot be compared, so it is run again on some stored trials.
-        trials = [t for t in study.get_trials(deepcopy=False) if TUNED in t.system_attrs]
-        finished = [t for t in trials if t.state in (TrialState.COMPLETE, TrialState.PRUNED)]
-        for trial in finished[:: math.ceil(len(finished) / 4) or 1]:
-            if self.space.function is not None:
-                self._replay_function(what, trial)
-            if any(goal.has_functions for goal in self.goals):
-                self._replay_goals(what, trial)
-
-    def _replay_function(self, what: str, trial: FrozenTrial) -> None:
-        fixed = optuna.trial.FixedTrial(trial.params, trial.number)
-        try:
-            engine = self.space.build(fixed).to_dict()
-        except ValueError as cause:
-            engine = {"error": str(cause)}
-        before = {"engine": trial.system_attrs[SAMPLED], "vary": _named(trial.distributions)}
-        require_same_problem(what, before, {"engine": engine, "vary": _named(fixed.distributions)})
-
-    def _replay_goals(self, what: str, trial: FrozenTrial) -> None:
-        subject, stored = subject_of(trial), {name: trial.user_attrs[name] for name in QUANTITIES}
-        result = Performance(**stored)
-        if self.scorer.solver == "fredholm":
-            solver = FredholmSolver(self.scorer.resolution)
-            solved = solver.performance(solver.stand_in(as_engine(subject)))
-            result = dataclasses.replace(solved, **stored)
-        goal = self.goals[0]
-        margins = zip(goal.constraint_keys, goal.margins(subject, result), strict=True)
-        pairs = [(key, -trial.constraints[key], margin) for key, margin in margins]
-        if trial.state == TrialState.COMPLETE:
-            values = [each.value(subject, result) for each in self.goals]
-            pairs += zip(self.objective_names, trial.values, values, strict=True)
-        for name, old, new in pairs:
-            if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-12):
-                require_same_problem(what, {name: old}, {name: float(new)})
-
-
-def _named(distributions: Mapping[str, BaseDistribution]) -> dict[str, str]:
-    return {name: repr(distribution) for name, distribution in distributions.items()}

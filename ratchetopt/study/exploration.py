@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
@@ -14,6 +15,15 @@ from ratchetopt.study.recording import SCORED_AT
 _TEXT_COLUMNS = (SCORED_AT, "doubts", "reason")
 
 
+def pareto_trials(trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+    """The complete, feasible trials that no other beats in every objective."""
+    complete = (trial for trial in trials if trial.state == TrialState.COMPLETE)
+    feasible = [t for t in complete if max(t.constraints.values(), default=0) <= 0]
+    values = np.array([trial.values for trial in feasible])
+    beaten = [np.any(np.all(values >= own, 1) & np.any(values > own, 1)) for own in values]
+    return [trial for trial, is_beaten in zip(feasible, beaten, strict=True) if not is_beaten]
+
+
 @dataclass(frozen=True, repr=False)
 class Exploration:
     """What `explore` found.
@@ -21,10 +31,13 @@ class Exploration:
     Attributes:
         study: A plain Optuna study.
         finalists: The distinct optima that the best trials lead to, best first.
+        out_of_bounds: The numbers of the trials that lie outside the search space. None of them is
+            in `front`, or leads to a finalist.
     """
 
     study: optuna.Study
     finalists: tuple[Design, ...]
+    out_of_bounds: frozenset[int] = frozenset()
 
     @property
     def best(self) -> Design | None:
@@ -43,7 +56,8 @@ class Exploration:
     @property
     def front(self) -> pd.DataFrame:
         """The rows of `trials` that no other beats in every objective."""
-        return self._table(self.study.best_trials)
+        trials = self.study.get_trials(deepcopy=False)
+        return self._table(pareto_trials([t for t in trials if t.number not in self.out_of_bounds]))
 
     def _table(self, trials: Sequence[FrozenTrial]) -> pd.DataFrame:
         names = self.study.metric_names or []

@@ -2,9 +2,8 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Literal
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
@@ -20,49 +19,17 @@ from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Subject
 from ratchetopt.solvers.interface import Settings
 from ratchetopt.study.dashboard import write_note
-from ratchetopt.study.definition import PROBLEM, StudyProblem
+from ratchetopt.study.definition import StudyProblem
 from ratchetopt.study.exploration import Exploration
-from ratchetopt.study.interruptions import patiently
+from ratchetopt.study.interruptions import retrying
 from ratchetopt.study.polish import finalists
+from ratchetopt.study.resuming import open_study
 from ratchetopt.study.samplers import Sampling
 from ratchetopt.study.search_space import Builder, Families, SearchSpace, Vary
-from ratchetopt.study.storage import DEFAULT_STORAGE, Home
+from ratchetopt.study.storage import DEFAULT_STORAGE, StudyLocation
 from ratchetopt.study.trials import TrialRunner, study_bar
 
 __all__ = ["Exploration", "explore"]
-
-
-@contextlib.contextmanager
-def _quiet_optuna() -> Iterator[None]:
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(max(verbosity, optuna.logging.WARNING))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)
-
-
-def _open_study(home: Home, name: str, problem: StudyProblem) -> optuna.Study:
-    """Make the study, or find it and make sure that it asked the same."""
-    storage = home.storage
-    directions: list[Literal["minimize", "maximize"]] = ["maximize"] * len(problem.goals)
-    with home.exclusive():
-        study = optuna.create_study(
-            storage=storage, study_name=name, directions=directions, load_if_exists=True
-        )
-        stored = storage.get_study_system_attrs(study._study_id).get(PROBLEM)
-        if stored is None:
-            started = any(t.state != TrialState.WAITING for t in study.get_trials(deepcopy=False))
-            if started or [d.name.lower() for d in study.directions] != directions:
-                raise InputError(f"The study {name!r} is not one of ours. Choose a new name.")
-            study.set_metric_names(problem.objective_names)
-            write_note(study, problem.describe(), None)
-            storage.set_study_system_attr(study._study_id, PROBLEM, problem.describe())  # type: ignore[arg-type]
-    if stored is not None:
-        problem.require_same(study, stored)
-    return study
 
 
 def _warn_of_doubts(trials: Sequence[FrozenTrial]) -> None:
@@ -164,23 +131,24 @@ def explore(
     total, count = checked_count("trials", trials), checked_count("polish", polish)
     precision, seed = check_rtol(check), checked_count("seed", seed, least=0)
     check_workers(workers, executor)
-    name, home = name or problem.default_name(), Home(storage)
+    name, location = name or problem.default_name(), StudyLocation(storage)
 
     def update_note(found: Exploration) -> None:
-        with home.exclusive():
+        with location.exclusive():
             write_note(found.study, problem.describe(), found.best)
 
-    with _quiet_optuna(), contextlib.closing(home), study_bar(total) as bar:
+    with contextlib.closing(location), study_bar(total) as bar:
         sampling = Sampling(sampler, seed)
         sampling.check(problem.space.ranges, len(goals))
-        study = patiently(lambda: _open_study(home, name, problem))
-        runner = TrialRunner(study, home, problem, sampling, seed)
+        study = retrying(lambda: open_study(location, name, problem, sampling))
+        runner = TrialRunner(study, location, problem, sampling, seed)
         with open_pool(workers, executor) as pool:
-            runner.run(total, pool, home.artifact_folder(artifacts), bar)
+            runner.run(total, pool, location.artifact_folder(artifacts), bar)
         _warn_of_doubts(runner.trials)
         bar.set_description_str("polish and check")
         designs = finalists(runner.study, problem, count, precision, seed)
         study.sampler = sampling.next_sampler(len(runner.trials))
-        found = Exploration(study, tuple(designs))
-        patiently(lambda: update_note(found))
+        outside = frozenset(t.number for t in runner.trials if problem.space.out_of_bounds(t))
+        found = Exploration(study, tuple(designs), outside)
+        retrying(lambda: update_note(found))
     return found

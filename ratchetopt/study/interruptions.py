@@ -13,10 +13,10 @@ import sqlalchemy.exc
 
 Result = TypeVar("Result")
 # Long enough for a server to restart or to fail over.
-PATIENCE_SECONDS = 600.0
+TIMEOUT_SECONDS = 600.0
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 2.0
 # SQLSTATE classes: a connection's fault, a deadlock, too many connections, a shutdown.
-_PASSING_FAULTS = ("08", "40", "53300", "57P")
+_TRANSIENT_FAULTS = ("08", "40", "53300", "57P")
 _ctrl_c_is_held = threading.Event()
 _log = logging.getLogger("ratchetopt")
 
@@ -58,7 +58,7 @@ def is_outage(error: BaseException) -> bool:
             return False
         state = getattr(error.orig, "sqlstate", None)
         is_operational = isinstance(error, sqlalchemy.exc.OperationalError)
-        return state.startswith(_PASSING_FAULTS) if state else is_operational
+        return state.startswith(_TRANSIENT_FAULTS) if state else is_operational
     # Optuna wraps the driver's errors in its own.
     return error.__cause__ is not None and is_outage(error.__cause__)
 
@@ -73,22 +73,22 @@ def ignoring_outage() -> Iterator[None]:
             raise
 
 
-def patiently(action: Callable[[], Result]) -> Result:
+def retrying(action: Callable[[], Result]) -> Result:
     """Do something, again and again while the server is away.
 
     A connection can drop after the server has committed, so `action` must be safe to repeat.
 
     Raises:
-        ConnectionError: If the server stays away for `PATIENCE_SECONDS`.
+        ConnectionError: If the server stays away for `TIMEOUT_SECONDS`.
     """
     pause, waited = _FIRST_PAUSE_SECONDS, 0.0
     while True:
         started = time.monotonic()
         with ignoring_outage():
             return action()
-        if waited >= PATIENCE_SECONDS:
+        if waited >= TIMEOUT_SECONDS:
             raise ConnectionError(
-                f"The database has not answered for {PATIENCE_SECONDS:g} seconds. Its finished "
+                f"The database has not answered for {TIMEOUT_SECONDS:g} seconds. Its finished "
                 "trials are safe: make the same call again once it is back."
             )
         if _ctrl_c_is_held.is_set():

@@ -1,4 +1,8 @@
-"""Which process runs which trial, so that only a dead one's trials are closed."""
+"""Which process runs which trial, so that only a dead one's trials are closed.
+
+No time is compared between hosts. A trial on another host is stale once its heartbeat has kept one
+value for `SILENCE_SECONDS` of our own monotonic clock.
+"""
 
 import contextlib
 import functools
@@ -8,8 +12,9 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import optuna
 import psutil
@@ -17,16 +22,13 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from ratchetopt.study.batched_storage import OWNER, BatchedStorage
-from ratchetopt.study.interruptions import ignoring_outage, patiently, uninterrupted
+from ratchetopt.study.interruptions import ignoring_outage, retrying, uninterrupted
 
-_BEAT = "ratchetopt:heartbeat"
-_BEAT_SECONDS = 10.0
-# A process on another host counts as dead after this long without a heartbeat.
-SILENCE_SECONDS = 120.0
+HEARTBEAT, HEARTBEAT_SECONDS, SILENCE_SECONDS = "ratchetopt:heartbeat", 10.0, 120.0
+# Optuna's system attribute for the parameters of an enqueued trial.
+ENQUEUED = "fixed_params"
 # The system knows a process's start only this well.
 _START_SECONDS = 2.0
-# Optuna's system attribute for the parameters of an enqueued trial.
-_ENQUEUED = "fixed_params"
 # The calls in this process that are over. An outage may have kept them from closing their trials.
 _ended_calls: set[str] = set()
 
@@ -39,18 +41,24 @@ def _host() -> str:
     return uuid.uuid5(uuid.NAMESPACE_DNS, f"{socket.gethostname()}{marks}").hex[:12]
 
 
-def _is_alive(trial: FrozenTrial) -> bool:
-    owner = trial.system_attrs[OWNER]
-    if owner["host"] != _host():
-        return time.time() - trial.system_attrs.get(_BEAT, owner["since"]) < SILENCE_SECONDS
+def _runs_here(owner: Mapping[str, float]) -> bool:
+    """Whether the call that owns a trial on this host is still going on."""
     try:
-        process = psutil.Process(owner["pid"])
+        process = psutil.Process(int(owner["pid"]))
         # The number may have gone to a newer process.
         is_same = process.create_time() < owner["since"] + _START_SECONDS
-        is_gone = process.status() == psutil.STATUS_ZOMBIE or owner["call"] in _ended_calls
-        return is_same and not is_gone
+        is_over = process.status() == psutil.STATUS_ZOMBIE or str(owner["call"]) in _ended_calls
+        return is_same and not is_over
     except psutil.NoSuchProcess:
         return False
+
+
+class _Heartbeat(NamedTuple):
+    """A heartbeat's latest value, when we first read it, and whether it replaced another."""
+
+    value: object
+    read_at: float
+    has_changed: bool
 
 
 class Owner:
@@ -58,69 +66,76 @@ class Owner:
 
     Attributes:
         storage: Marks each trial that is started through it as ours.
+        unconfirmed: How many of the trials last counted are on a host that has yet to show life.
     """
 
     def __init__(self, backend: BaseStorage, study_id: int) -> None:
         self._call, self._serial, self._study_id = uuid.uuid4().hex, itertools.count(), study_id
+        self._heartbeats: dict[int, _Heartbeat] = {}
         self.storage = BatchedStorage(backend, study_id, self._mark)
+        self.unconfirmed = 0
 
     def _mark(self) -> dict[str, object]:
         process = {"host": _host(), "pid": os.getpid(), "since": time.time()}
         return process | {"call": self._call, "serial": next(self._serial)}
 
-    def _give_up(self, trial: FrozenTrial, reason: str, *, again: bool) -> None:
-        """A point that the user enqueued goes back into the queue, if it is to be tried `again`."""
-        self.storage.abandon(trial._trial_id, reason)
-        if again and _ENQUEUED in trial.system_attrs:
-            point = {_ENQUEUED: trial.system_attrs[_ENQUEUED]}
+    def _is_alive(self, trial: FrozenTrial) -> bool:
+        if trial.system_attrs[OWNER]["host"] == _host():
+            return _runs_here(trial.system_attrs[OWNER])
+        value, now = trial.system_attrs.get(HEARTBEAT), time.monotonic()
+        last = self._heartbeats.setdefault(trial.number, _Heartbeat(value, now, False))
+        if value != last.value:
+            last = self._heartbeats[trial.number] = _Heartbeat(value, now, True)
+        is_alive = now - last.read_at < SILENCE_SECONDS
+        self.unconfirmed += is_alive and not last.has_changed
+        return is_alive
+
+    def _fail(self, trial: FrozenTrial, reason: str, *, requeue: bool) -> None:
+        """With `requeue`, a point that the user enqueued goes back into the queue."""
+        if self.storage.fail(trial, reason) and requeue and ENQUEUED in trial.system_attrs:
+            point = {ENQUEUED: trial.system_attrs[ENQUEUED]}
             waiting = optuna.create_trial(state=TrialState.WAITING, system_attrs=point)
             self.storage.create_new_trial(self._study_id, waiting)
 
     def count_trials(self) -> int:
-        """Close the trials of dead processes; count those that are finished or in good hands."""
+        """Close the trials of dead processes, and count those that are finished or may yet be."""
         self.storage.refresh()
-        ours, count, dead = self.storage.running, 0, []
+        count, self.unconfirmed = 0, 0
         for trial in self.storage.trials:
-            if trial.state == TrialState.RUNNING and OWNER in trial.system_attrs:
-                if trial._trial_id in ours or _is_alive(trial):
-                    count += 1
-                else:
-                    dead.append(trial)
-            count += trial.state in (TrialState.COMPLETE, TrialState.PRUNED)
-        for trial in dead:
-            patiently(functools.partial(self._give_up, trial, "Its process died.", again=True))
-        if dead:
-            self.storage.refresh()
+            if trial.state != TrialState.RUNNING or OWNER not in trial.system_attrs:
+                count += trial.state in (TrialState.COMPLETE, TrialState.PRUNED)
+            elif trial._trial_id in self.storage.running or self._is_alive(trial):
+                count += 1
+            else:
+                retrying(functools.partial(self._fail, trial, "Its process died.", requeue=True))
+                self.storage.refresh()
         return count
 
-    def _beat(self, stop: threading.Event) -> None:
-        while not stop.wait(_BEAT_SECONDS):
-            for trial_id in self.storage.running:
+    def _send_heartbeats(self, stop: threading.Event) -> None:
+        while not stop.wait(HEARTBEAT_SECONDS):
+            for trial_id in list(self.storage.running):
                 # A busy SQLite file or an absent server costs one beat, and never the thread.
-                with (
-                    contextlib.suppress(optuna.exceptions.OptunaError),
-                    ignoring_outage(),
-                ):
-                    self.storage.backend.set_trial_system_attr(trial_id, _BEAT, time.time())
+                with contextlib.suppress(optuna.exceptions.OptunaError), ignoring_outage():
+                    self.storage.backend.set_trial_system_attr(trial_id, HEARTBEAT, time.time())
 
     @contextlib.contextmanager
-    def at_work(self) -> Iterator[None]:
+    def active(self) -> Iterator[None]:
         """Send heartbeats, and close whatever is still running at the end."""
-        stop, is_faultless = threading.Event(), True
-        beating = threading.Thread(target=self._beat, args=(stop,), daemon=True)
-        beating.start()
+        stop, requeue = threading.Event(), True
+        sender = threading.Thread(target=self._send_heartbeats, args=(stop,), daemon=True)
+        sender.start()
         try:
             yield
         except Exception:
             # An enqueued point may be the cause, and would then end every later run too.
-            is_faultless = False
+            requeue = False
             raise
         finally:
             stop.set()
             with uninterrupted(), ignoring_outage():
                 try:
-                    for trial in map(self.storage.get_trial, self.storage.running):
-                        self._give_up(trial, "The study was stopped.", again=is_faultless)
+                    for trial in list(self.storage.running.values()):
+                        self._fail(trial, "The study was stopped.", requeue=requeue)
                 finally:
                     _ended_calls.add(self._call)
-            beating.join()
+            sender.join()

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from ratchetopt.model.device import Subject, as_engine
 from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.interface import FredholmSolver, TpmcSolver
 from ratchetopt.study.definition import TUNED, StudyProblem, subject_of
+from ratchetopt.study.exploration import pareto_trials
 from ratchetopt.study.recording import DRIVEN
 
 # Polished trials whose efficiencies are this close have found the same optimum. The efficiency is
@@ -37,14 +38,13 @@ class _Polished(NamedTuple):
     number: int
 
 
-def _contenders(study: optuna.Study, count: int) -> list[FrozenTrial]:
-    """The best trials; with two objectives, some from along their front."""
-    several = len(study.directions) > 1
-    trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-    trials = [t for t in (study.best_trials if several else trials) if TUNED in t.system_attrs]
+def _contenders(candidates: Sequence[FrozenTrial], several: bool, count: int) -> list[FrozenTrial]:
+    """The best trials; with `several` objectives, some from along their front."""
+    complete = [trial for trial in candidates if trial.state == TrialState.COMPLETE]
+    trials = pareto_trials(complete) if several else complete
     if not trials:
         # A gradient may still lead a driven wall back to the working range.
-        driven = [t for t in study.get_trials(deepcopy=False) if DRIVEN in t.constraints]
+        driven = [t for t in candidates if DRIVEN in t.constraints]
         return sorted(driven, key=lambda trial: trial.constraints[DRIVEN])[:count]
     trials.sort(key=lambda trial: -trial.values[0])
     if not several or len(trials) <= count:
@@ -117,7 +117,9 @@ def finalists(
         return bool(design.unmet), -float(goal.value(design.subject, design.performance))
 
     polished, designs = [], []
-    for trial in _contenders(study, count):
+    scored = (t for t in study.get_trials(deepcopy=False) if TUNED in t.system_attrs)
+    candidates = [trial for trial in scored if not problem.space.out_of_bounds(trial)]
+    for trial in _contenders(candidates, len(problem.goals) > 1, count):
         fresh = seed_for(seed, trial.number, 2)
         try:
             design, trouble = _polish(trial, problem, rtol or _UNCHECKED_RTOL, fresh)

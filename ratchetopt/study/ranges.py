@@ -16,7 +16,7 @@ from optuna.trial import BaseTrial
 
 from ratchetopt.design.problem.bounds import checked_range
 from ratchetopt.errors import InputError
-from ratchetopt.model.gases import Gas
+from ratchetopt.model.gases import GASES, Gas
 from ratchetopt.model.grooves import Groove, plain_data
 from ratchetopt.model.surfaces import (
     CercignaniLampis,
@@ -97,6 +97,13 @@ def range_of(name: str, given: object) -> Range:
     )
 
 
+def contains(distribution: BaseDistribution, value: object) -> bool:
+    try:
+        return distribution._contains(distribution.to_internal_repr(value))
+    except ValueError:
+        return False
+
+
 def is_continuous(distribution: BaseDistribution) -> bool:
     return isinstance(distribution, FloatDistribution) and distribution.step is None
 
@@ -136,4 +143,8 @@ def _label(name: str, value: object) -> CategoricalChoiceType:
 def _data(value: object) -> object:
     if isinstance(value, Groove):
         return value.to_dict()
-    return dataclasses.asdict(value) if isinstance(value, Gas) else plain_data(value)
+    if not isinstance(value, Gas):
+        return plain_data(value)
+    # A built-in gas has its rate of rotation by name, and stored studies describe it without.
+    implied = {"rotational_collision_number"} if value == GASES.get(value.name) else set()
+    return {name: number for name, number in value.to_dict().items() if name not in implied}

@@ -2,7 +2,8 @@
 
 import contextlib
 import importlib.util
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 
 import optuna
 from optuna import samplers
@@ -10,9 +11,9 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
-from ratchetopt.design.surveys.scoring import seed_for
+from ratchetopt.design.seeds import seed_for
 from ratchetopt.errors import InputError, unknown_name
-from ratchetopt.study.ranges import is_continuous
+from ratchetopt.study.grid import ExhaustiveSampler, grid_values, is_covered
 
 # Optuna's 50 would spend nearly all of a default study on the first, random generation.
 _POPULATION = 20
@@ -29,8 +30,16 @@ _NAMED: dict[str, Callable[[int, int], BaseSampler]] = {
     ),
     "nsga2": lambda _, seed: samplers.NSGAIISampler(population_size=_POPULATION, seed=seed),
     "cmaes": lambda _, seed: samplers.CmaEsSampler(seed=seed, warn_independent_sampling=False),
-    "grid": lambda _, seed: samplers.BruteForceSampler(seed),
+    "grid": lambda _, seed: ExhaustiveSampler(seed),
 }
+_EXHAUSTIVE = (ExhaustiveSampler, samplers.GridSampler, samplers.BruteForceSampler)
+
+
+@contextlib.contextmanager
+def experimental() -> Iterator[None]:
+    """For a brief use of what Optuna marks as experimental, which is no concern of the user's."""
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        yield
 
 
 def _innermost(sampler: BaseSampler) -> BaseSampler:
@@ -48,7 +57,7 @@ class Sampling:
 
     Attributes:
         is_exhaustive: Whether it visits each point of a grid once.
-        takes_turns: Whether two processes that draw at once would draw the same point.
+        needs_lock: Whether two processes that draw at once would draw the same point.
 
     Raises:
         InputError: If the name is unknown, or its package is missing.
@@ -66,24 +75,27 @@ class Sampling:
         if self._choice == "cmaes" and importlib.util.find_spec("cmaes") is None:
             raise InputError('The sampler "cmaes" needs ratchetopt\'s [cmaes] extra. Install it.')
         kind = _innermost(self._sampler(0))
-        self.is_exhaustive = isinstance(kind, samplers.GridSampler | samplers.BruteForceSampler)
-        self.takes_turns = self.is_exhaustive or isinstance(kind, samplers.QMCSampler)
+        self.is_exhaustive = isinstance(kind, _EXHAUSTIVE)
+        self.needs_lock = self.is_exhaustive or isinstance(kind, samplers.QMCSampler)
 
     def check(self, ranges: Iterable[tuple[str, BaseDistribution]], objectives: int) -> None:
         """Raise `InputError` now if a named sampler cannot do this study."""
         if self._choice == "cmaes" and objectives > 1:
             raise InputError('The sampler "cmaes" takes one objective. Use "tpe" or "nsga2".')
         for name, given in ranges if self._choice == "grid" else ():
-            if is_continuous(given):
-                raise InputError(
-                    f'The sampler "grid" tries every value, so {name} needs a list of choices or '
-                    "a range of integers."
-                )
+            grid_values(name, given)
 
     def _sampler(self, earlier: int) -> BaseSampler:
-        if isinstance(self._choice, str):
+        if not isinstance(self._choice, str):
+            return self._choice
+        with experimental():
             return _NAMED[self._choice](self._seed, seed_for(self._seed, earlier))
-        return self._choice
+
+    def fast_forward(self, study: optuna.Study) -> None:
+        """Restore a quasi-random sequence's place, which renaming the study has dropped."""
+        sampler = _innermost(self._sampler(0))
+        for trial in study.trials[1:] if isinstance(sampler, samplers.QMCSampler) else ():
+            sampler.sample_relative(study, trial, sampler.infer_relative_search_space(study, trial))
 
     def next_sampler(self, earlier: int) -> BaseSampler:
         """The sampler for the trial that comes after `earlier` others."""
@@ -103,12 +115,4 @@ class Sampling:
         if isinstance(sampler, samplers.GridSampler):
             taken = {t.system_attrs.get("grid_id") for t in trials if not t.state.is_finished()}
             return taken.issuperset(sampler._get_unvisited_grid_ids(study))
-        # This sampler tells only by stopping the study, after a trial.
-        with contextlib.suppress(StopIteration):
-            last = next(trial for trial in reversed(trials) if trial.params)
-            stops: list[bool] = []
-            probe = optuna.Study(study.study_name, study._storage, sampler)
-            probe.stop = lambda: stops.append(True)  # type: ignore[method-assign]
-            sampler.after_trial(probe, last, TrialState.PRUNED, None)
-            return bool(stops)
-        return False
+        return is_covered(trials)

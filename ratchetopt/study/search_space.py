@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.trial import BaseTrial, FrozenTrial
 
@@ -13,7 +14,7 @@ from ratchetopt.errors import GeometryError, InputError, unknown_name
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.surfaces import is_law
-from ratchetopt.study.ranges import WALLS, Range, is_continuous, range_of
+from ratchetopt.study.ranges import WALLS, Range, contains, is_continuous, range_of
 
 Builder = Callable[..., Subject]
 Vary = Mapping[str, object]
@@ -151,6 +152,20 @@ class SearchSpace:
             return self._branches[None].build(trial)
         family = trial.suggest_categorical(FAMILY, list(self._branches))
         return self._branches[str(family)].build(trial)
+
+    @property
+    def has_function(self) -> bool:
+        """Whether the user's own code builds the subjects, which cannot be stored or compared."""
+        return self.function is not None
+
+    def out_of_bounds(self, trial: optuna.Trial | FrozenTrial) -> list[str]:
+        """The parameters whose values lie outside their ranges, as an enqueued trial's may."""
+        ranges = trial.distributions | {
+            name: given.distribution
+            for branch in self._branches.values()
+            for name, given in branch.ranges.items()
+        }
+        return [name for name, value in trial.params.items() if not contains(ranges[name], value)]
 
     def smooth_bounds(self, trial: FrozenTrial) -> dict[str, tuple[float, float]]:
         """The trial's parameters that a gradient can polish. A function's are hidden from it."""

@@ -14,11 +14,11 @@ from optuna.storages import BaseStorage, InMemoryStorage, JournalStorage, RDBSto
 
 from ratchetopt._files import PathLike, file_path, user_path
 from ratchetopt.errors import InputError
-from ratchetopt.study.interruptions import ignoring_outage, patiently, uninterrupted
+from ratchetopt.study.interruptions import ignoring_outage, retrying, uninterrupted
 
 DEFAULT_STORAGE = "sqlite:///ratchetopt.db"
 _SQLITE = "sqlite:///"
-_SQLITE_PATIENCE_SECONDS = 120
+_SQLITE_TIMEOUT_SECONDS = 120
 # Any number will do that no other program uses. This one spells "ratch".
 _POSTGRES_LOCK = 0x7261746368
 # Without these, a server that vanishes with no goodbye would block a query for hours.
@@ -49,7 +49,7 @@ def _parse(storage: PathLike) -> sqlalchemy.URL:
     return url.set(drivername="postgresql+psycopg") if is_postgres else url
 
 
-class Home:
+class StudyLocation:
     """The place of a study. Nothing is opened or made until `storage` is first used.
 
     Args:
@@ -109,10 +109,10 @@ class Home:
             # No spelling of these in a URL means the same to every release of SQLAlchemy.
             url = url.set(database=re.sub("[?%]", "_", str(self._file)))
             options["creator"] = functools.partial(
-                sqlite3.connect, self._file, _SQLITE_PATIENCE_SECONDS, check_same_thread=False
+                sqlite3.connect, self._file, _SQLITE_TIMEOUT_SECONDS, check_same_thread=False
             )
         else:
-            options["connect_args"] = {"timeout": _SQLITE_PATIENCE_SECONDS}
+            options["connect_args"] = {"timeout": _SQLITE_TIMEOUT_SECONDS}
         return url.render_as_string(hide_password=False), options
 
     @functools.cached_property
@@ -183,7 +183,7 @@ class Home:
             with filelock.FileLock(self._file.with_name(f".{self._file.name}.lock")):
                 yield
         elif self._url is not None and self._url.get_backend_name() == "postgresql":
-            connection = patiently(self._lock_postgres)
+            connection = retrying(self._lock_postgres)
             try:
                 yield
             finally:

@@ -1,48 +1,27 @@
 """Read and write one study's trials in few steps, each of which is safe to repeat.
 
-Optuna spends a transaction and several queries on every parameter and attribute, which limits a
-study to about ten trials a second. Where we know its tables, we write them with one transaction.
+Optuna spends a transaction and several queries on every parameter and attribute. On SQLite and
+PostgreSQL we write a trial in one transaction, which takes a fifth of the time (docs/studies.md).
+This depends on the layout of Optuna's tables, so pyproject.toml bounds its version.
 """
 
 import contextlib
 import json
 import math
 import sqlite3
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import sqlalchemy
-from optuna.distributions import BaseDistribution, distribution_to_json
+from optuna.distributions import distribution_to_json
 from optuna.exceptions import UpdateFinishedTrialError
 from optuna.storages import BaseStorage, RDBStorage
-from optuna.trial import FrozenTrial, TrialState, create_trial
+from optuna.trial import FrozenTrial
 
-# The layout of Optuna's tables that the statements below are written for.
-_KNOWN_SCHEMA = "v3.2.0.a"
-# The first with RETURNING.
-_LEAST_SQLITE = (3, 35)
-
-
-@dataclass
-class Changes:
-    """What a running trial has gained since it was last written.
-
-    Attributes:
-        params: Each parameter's value in Optuna's internal form, and its distribution.
-        steps: The intermediate values.
-    """
-
-    params: dict[str, tuple[float, BaseDistribution]] = field(default_factory=dict)
-    user_attrs: dict[str, object] = field(default_factory=dict)
-    system_attrs: dict[str, object] = field(default_factory=dict)
-    steps: dict[int, float] = field(default_factory=dict)
-    state: TrialState = TrialState.RUNNING
-    values: list[float] | None = None
+_SQLITE_HAS_RETURNING = sqlite3.sqlite_version_info >= (3, 35)
 
 
 class TrialTables:
-    """The trials in any Optuna storage, through its own methods."""
+    """The trials in any Optuna storage, through its public methods."""
 
     def __init__(self, storage: BaseStorage, study_id: int) -> None:
         self._storage, self._study_id = storage, study_id
@@ -51,35 +30,26 @@ class TrialTables:
         """At least the trials with the ids `unfinished`, and those with ids beyond `after`."""
         return self._storage.get_all_trials(self._study_id, deepcopy=False)
 
-    def start(self, key: str, mark: Mapping[str, object], is_repeat: bool) -> tuple[int, int]:
-        """The id and the number of a new running trial, made with the system attribute `key`.
-
-        No other trial has this `mark`, so a repeat can tell whether the first attempt got through.
-        """
-        for trial in self.read(set(), -1) if is_repeat else ():
-            if trial.system_attrs.get(key) == mark:
-                return trial._trial_id, trial.number
-        return self._insert(key, mark)
-
-    def _insert(self, key: str, mark: Mapping[str, object]) -> tuple[int, int]:
-        template = create_trial(state=TrialState.RUNNING, system_attrs={key: dict(mark)})
-        trial_id = self._storage.create_new_trial(self._study_id, template)
+    def insert(self, trial: FrozenTrial) -> tuple[int, int]:
+        """Store a new running trial, and return its id and its number."""
+        trial_id = self._storage.create_new_trial(self._study_id, trial)
         return trial_id, self._storage.get_trial_number_from_id(trial_id)
 
-    def write(self, trial_id: int, changes: Changes) -> bool:
-        """Store the changes. Returns False, and stores nothing, if the trial is finished."""
-        storage = self._storage
+    def write(self, trial: FrozenTrial) -> bool:
+        """Store all of a trial. Returns False, and stores nothing, if it is finished there."""
+        storage, trial_id = self._storage, trial._trial_id
         with contextlib.suppress(UpdateFinishedTrialError):
-            for name, (value, distribution) in changes.params.items():
-                storage.set_trial_param(trial_id, name, value, distribution)
-            for key, attribute in changes.user_attrs.items():
+            for name, kind in trial.distributions.items():
+                value = kind.to_internal_repr(trial.params[name])
+                storage.set_trial_param(trial_id, name, value, kind)
+            for key, attribute in trial.user_attrs.items():
                 storage.set_trial_user_attr(trial_id, key, attribute)
-            for key, attribute in changes.system_attrs.items():
-                storage.set_trial_system_attr(trial_id, key, attribute)  # type: ignore[arg-type]
-            for step, value in changes.steps.items():
+            for key, attribute in trial.system_attrs.items():
+                storage.set_trial_system_attr(trial_id, key, attribute)
+            for step, value in trial.intermediate_values.items():
                 storage.set_trial_intermediate_value(trial_id, step, value)
-            if changes.state.is_finished():
-                storage.set_trial_state_values(trial_id, changes.state, changes.values)
+            if trial.state.is_finished():
+                storage.set_trial_state_values(trial_id, trial.state, trial.values)
             return True
         return False
 
@@ -125,6 +95,23 @@ def _stored(value: float) -> tuple[float | None, str]:
     return None, "NAN" if math.isnan(value) else "INF_POS" if value > 0 else "INF_NEG"
 
 
+def _write_rows(connection: sqlalchemy.Connection, trial_id: int, trial: FrozenTrial) -> None:
+    rows: dict[sqlalchemy.TextClause, list[tuple[object, ...]]] = {
+        _PARAMS: [
+            (name, float(kind.to_internal_repr(trial.params[name])), distribution_to_json(kind))
+            for name, kind in trial.distributions.items()
+        ],
+        _USER_ATTRS: [(k, json.dumps(v)) for k, v in trial.user_attrs.items()],
+        _SYSTEM_ATTRS: [(k, json.dumps(v)) for k, v in trial.system_attrs.items()],
+        _STEPS: [(k, *_stored(v)) for k, v in trial.intermediate_values.items()],
+        _VALUES: [(k, *_stored(v)) for k, v in enumerate(trial.values or ())],
+    }
+    names = ("trial", "key", "a", "b")
+    for statement, table in rows.items():
+        if named := [dict(zip(names, (trial_id, *row), strict=False)) for row in table]:
+            connection.execute(statement, named)
+
+
 class _SqlTables(TrialTables):
     """The same on SQLite and PostgreSQL, with one transaction a step."""
 
@@ -133,43 +120,27 @@ class _SqlTables(TrialTables):
     def read(self, unfinished: set[int], after: int) -> list[FrozenTrial]:
         return self._storage._get_trials(self._study_id, None, unfinished, after)
 
-    def _insert(self, key: str, mark: Mapping[str, object]) -> tuple[int, int]:
+    def insert(self, trial: FrozenTrial) -> tuple[int, int]:
         study = {"study": self._study_id}
         with self._storage.engine.begin() as connection:
             if connection.dialect.name == "postgresql":
                 connection.execute(_LOCK_STUDY, study)
             trial_id, number = connection.execute(_START, study | {"now": _now()}).one()
-            row = {"trial": trial_id, "key": key, "a": json.dumps(mark)}
-            connection.execute(_SYSTEM_ATTRS, row)
+            _write_rows(connection, trial_id, trial)
         return trial_id, number
 
-    def write(self, trial_id: int, changes: Changes) -> bool:
-        rows: dict[sqlalchemy.TextClause, list[tuple[object, ...]]] = {
-            _PARAMS: [(k, v, distribution_to_json(d)) for k, (v, d) in changes.params.items()],
-            _USER_ATTRS: [(k, json.dumps(v)) for k, v in changes.user_attrs.items()],
-            _SYSTEM_ATTRS: [(k, json.dumps(v)) for k, v in changes.system_attrs.items()],
-            _STEPS: [(k, *_stored(v)) for k, v in changes.steps.items()],
-            _VALUES: [(k, *_stored(v)) for k, v in enumerate(changes.values or ())],
-        }
-        ended = _now() if changes.state.is_finished() else None
+    def write(self, trial: FrozenTrial) -> bool:
+        ended = _now() if trial.state.is_finished() else None
+        state = {"trial": trial._trial_id, "state": trial.state.name, "now": ended}
         with self._storage.engine.begin() as connection:
             # This also locks the trial's row, so that no one closes it meanwhile.
-            state = {"trial": trial_id, "state": changes.state.name, "now": ended}
-            if not connection.execute(_SET_STATE, state).rowcount:
-                return False
-            for statement, table in rows.items():
-                names = ("trial", "key", "a", "b")
-                if named := [dict(zip(names, (trial_id, *row), strict=False)) for row in table]:
-                    connection.execute(statement, named)
-        return True
+            if is_running := bool(connection.execute(_SET_STATE, state).rowcount):
+                _write_rows(connection, trial._trial_id, trial)
+        return is_running
 
 
 def trial_tables(storage: BaseStorage, study_id: int) -> TrialTables:
-    """The quickest safe way to a study's trials."""
-    if type(storage) is RDBStorage and storage.get_current_version() == _KNOWN_SCHEMA:
-        kind = storage.engine.name
-        if kind == "postgresql" or (
-            kind == "sqlite" and sqlite3.sqlite_version_info >= _LEAST_SQLITE
-        ):
-            return _SqlTables(storage, study_id)
-    return TrialTables(storage, study_id)
+    """The fastest way to a study's trials that this storage allows."""
+    kind = storage.engine.name if type(storage) is RDBStorage else ""
+    takes_sql = kind == "postgresql" or (kind == "sqlite" and _SQLITE_HAS_RETURNING)
+    return (_SqlTables if takes_sql else TrialTables)(storage, study_id)

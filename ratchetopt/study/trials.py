@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from concurrent import futures
 from pathlib import Path
@@ -20,12 +21,12 @@ from ratchetopt.errors import GeometryError
 from ratchetopt.model.device import Subject
 from ratchetopt.study.definition import SAMPLED, StudyProblem
 from ratchetopt.study.interruptions import uninterrupted
-from ratchetopt.study.ownership import Owner
+from ratchetopt.study.ownership import ENQUEUED, Owner
 from ratchetopt.study.recording import Recorder, shown
 from ratchetopt.study.samplers import Sampling
-from ratchetopt.study.storage import Home
+from ratchetopt.study.storage import StudyLocation
 
-# TPMC gives up on a trial that cannot reach this place among the finished ones.
+# A Monte Carlo run gives up on a trial that cannot reach this place among the finished ones.
 _CONTENDERS = 3
 _TICK_SECONDS = 0.5
 
@@ -67,17 +68,27 @@ class TrialRunner:
 
     Args:
         stored: The study as Optuna opened it.
-        seed: For TPMC.
+        seed: For a Monte Carlo solver.
 
     Attributes:
         study: The same study, on the storage that batches its reads and writes.
     """
 
     def __init__(
-        self, stored: optuna.Study, home: Home, problem: StudyProblem, sampling: Sampling, seed: int
+        self,
+        stored: optuna.Study,
+        location: StudyLocation,
+        problem: StudyProblem,
+        sampling: Sampling,
+        seed: int,
     ) -> None:
-        self._home, self._problem, self._sampling, self._seed = home, problem, sampling, seed
-        self._owner = Owner(home.storage, stored._study_id)
+        self._location, self._problem, self._sampling, self._seed = (
+            location,
+            problem,
+            sampling,
+            seed,
+        )
+        self._owner = Owner(location.storage, stored._study_id)
         self._storage = self._owner.storage
         # These samplers take a failed trial's point for visited, and would never come back to it.
         self._storage.hides_failed = sampling.is_exhaustive
@@ -95,24 +106,31 @@ class TrialRunner:
         self._is_stopped = True
 
     def _next_trial(self, total: int) -> _Drawn | None:
-        with self._home.exclusive():
+        with self._location.exclusive():
             is_full = self._owner.count_trials() >= total
             if is_full or self._is_stopped or self._sampling.is_exhausted(self.study):
                 return None
             earlier = sum(trial.state != TrialState.WAITING for trial in self.trials)
             self.study.sampler = self._sampling.next_sampler(earlier)
             trial = self.study.ask()
-            if self._sampling.takes_turns:
+            if self._sampling.needs_lock:
                 return self._draw(trial)
         with uninterrupted():
             return self._draw(trial)
 
     def _draw(self, trial: optuna.Trial) -> _Drawn:
+        space, stored = self._problem.space, self._storage.get_trial(trial._trial_id)
         try:
-            drawn = _Drawn(trial, subject := self._problem.space.build(trial))
-            self._storage.set_trial_system_attr(trial._trial_id, SAMPLED, subject.to_dict())
+            drawn = _Drawn(trial, subject := space.build(trial))
+            stored.system_attrs[SAMPLED] = subject.to_dict()
         except (GeometryError, optuna.TrialPruned) as cause:
             drawn = _Drawn(trial, None, str(cause) or "The function pruned it.")
+        except ValueError as cause:
+            if ENQUEUED not in stored.system_attrs:
+                raise
+            drawn = _Drawn(trial, None, f"The enqueued point is not in the search space: {cause}")
+        if outside := space.out_of_bounds(stored):
+            drawn = _Drawn(trial, None, f"It lies outside the bounds of {', '.join(outside)}.")
         self._storage.flush(trial._trial_id)
         return drawn
 
@@ -149,18 +167,23 @@ class TrialRunner:
 
     def run(self, total: int, pool: Pool, pictures: Path | None, bar: tqdm) -> None:
         """Run trials until the study has `total` that are finished or in a live process's hands."""
-        flying: dict[futures.Future[Point], _Drawn] = {}
-        with self._owner.at_work(), tempfile.TemporaryDirectory() as scratch:
+        in_flight: dict[futures.Future[Point], _Drawn] = {}
+        with self._owner.active(), tempfile.TemporaryDirectory() as scratch:
             recorder = Recorder(self.study, self._problem, pictures, Path(scratch))
             while True:
                 self._show(bar)
-                while len(flying) < pool.slots and (drawn := self._next_trial(total)):
-                    flying[self._submit(drawn, pool)] = drawn
-                if not flying:
-                    return
-                done, _ = futures.wait(flying, return_when=futures.FIRST_COMPLETED)
+                while len(in_flight) < pool.slots and (drawn := self._next_trial(total)):
+                    in_flight[self._submit(drawn, pool)] = drawn
+                if not in_flight:
+                    if self._is_stopped or not self._owner.unconfirmed:
+                        return
+                    # If that host is dead, its trials are ours to replace.
+                    bar.set_postfix_str("waiting for another host's heartbeat")
+                    time.sleep(_TICK_SECONDS)
+                    continue
+                done, _ = futures.wait(in_flight, return_when=futures.FIRST_COMPLETED)
                 # Results come before failures, so that a dead worker costs only its own trials.
                 for future in sorted(done, key=lambda f: f.exception() is not None):
-                    trial, subject, _ = flying.pop(future)
+                    trial, subject, _ = in_flight.pop(future)
                     with uninterrupted():
                         recorder.record(trial, subject, future.result())

@@ -88,19 +88,12 @@ def test_live_trials_of_others_are_left_alone(tmp_path):
     path = tmp_path / "study.db"
     study = explore(path, 1).study
     storage, now = study._storage, time.time()
-    owners = {
-        "this live process": (ownership._host(), now),
-        "a live host": ("elsewhere", now),
-        "a silent host": ("elsewhere", now - 2 * ownership.SILENCE_SECONDS),
-        "an earlier process with this number": (ownership._host(), 0.0),
-    }
-    for host, since in owners.values():
-        mark = {"host": host, "pid": os.getpid(), "since": since, "call": "other"}
+    for since in (now, 0.0):  # This process, and an earlier one with its number.
+        mark = {"host": ownership._host(), "pid": os.getpid(), "since": since, "call": "other"}
         storage.set_trial_system_attr(study.ask()._trial_id, "ratchetopt:owner", mark)
     study.ask()
-    found = explore(path, 5).trials["state"].tolist()
-    assert found[1:6] == ["running", "running", "fail", "fail", "running"]
-    assert len(found) == 8
+    found = explore(path, 3).trials["state"].tolist()
+    assert found == ["complete", "running", "fail", "running", "complete"]
 
 
 def share_a_study(storage, tmp_path, meanwhile=lambda: None):

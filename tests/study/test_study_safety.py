@@ -18,7 +18,7 @@ from processes import ENGINE
 import ratchetopt as ro
 from ratchetopt import _progress
 from ratchetopt.study.dashboard import serve
-from ratchetopt.study.storage import Home
+from ratchetopt.study.storage import StudyLocation
 
 PG_CTL = shutil.which("pg_ctl") or max(glob.glob("/usr/lib/postgresql/*/bin/pg_ctl"), default=None)
 ANGLES = [10.0, 20.0, 30.0]
@@ -104,7 +104,7 @@ def test_a_question_mark_in_the_storages_path(tmp_path):
     path = tmp_path / "best? 100%.db"
     ro.explore(ENGINE, {"alpha_deg": ANGLES}, trials=2, storage=path, **QUICK)
     assert [file.name for file in tmp_path.glob("*.db")] == [path.name]
-    assert optuna.get_all_study_names(Home(path, create=False).storage) == ["s"]
+    assert optuna.get_all_study_names(StudyLocation(path, create=False).storage) == ["s"]
 
 
 def test_polishing_a_device_keeps_its_power_in_si_units():
