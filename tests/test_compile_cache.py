@@ -2,6 +2,7 @@ import contextlib
 import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -48,7 +49,11 @@ NOTICE = b"one-off wait"
 
 def run_on_a_terminal(folder, *words):
     ours, theirs = pytest.importorskip("pty").openpty()
-    environment = os.environ | {"RATCHETOPT_CACHE": str(folder / "cache")}
+    environment = os.environ | {
+        "RATCHETOPT_CACHE": str(folder / "cache"),
+        "JAX_COMPILATION_CACHE_DIR": str(folder / "the user's own"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
     options = {"env": environment, "stdout": subprocess.PIPE, "stderr": theirs, "check": True}
     printed = subprocess.run([sys.executable, folder / "script.py", *words], **options).stdout
     os.close(theirs)
@@ -66,6 +71,9 @@ def test_an_upgrade_under_a_running_process_leaves_no_stale_code(tmp_path):
         (tmp_path / "toy" / name).write_text(textwrap.dedent(source))
     (tmp_path / "script.py").write_text(SCRIPT)
     assert run_on_a_terminal(tmp_path, "upgrade") == ([6, 18, 12], 1)
+    assert run_on_a_terminal(tmp_path) == ([30, 90, 60], 1)
+    # What we save must be whole also where JAX's cache knows the same program.
+    shutil.rmtree(tmp_path / "cache")
     assert run_on_a_terminal(tmp_path) == ([30, 90, 60], 1)
     assert run_on_a_terminal(tmp_path) == ([30, 90, 60], 0)
 

@@ -3,6 +3,7 @@
 import functools
 import os
 import pickle
+import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -43,12 +44,12 @@ class Executables(NamedTuple):
 
     Attributes:
         structure: The pytree of its results.
-        input_count: The number of leaves.
+        result_types: Their leaves.
         passes: The forward pass and, if any leaf is varied, the backward pass.
     """
 
     structure: PyTreeDef
-    input_count: int
+    result_types: list[jax.core.ShapedArray]
     passes: Sequence[jax.stages.Compiled]
 
     @property
@@ -61,9 +62,13 @@ class Executables(NamedTuple):
         """From the residuals and the results' cotangents to the varied leaves' gradients."""
         return self.passes[1]
 
-    @property
-    def result_types(self) -> list[jax.core.ShapedArray]:
-        return [jax.core.ShapedArray(each.shape, each.dtype) for each in self.forward.out_info[0]]
+
+def with_values(
+    leaves: Sequence[object], varied: Sequence[int], values: Sequence[object]
+) -> list[object]:
+    """The leaves, with these values at the indices in `varied`."""
+    changed = dict(zip(varied, values, strict=True))
+    return [changed.get(index, leaf) for index, leaf in enumerate(leaves)]
 
 
 def executables(
@@ -98,8 +103,7 @@ def _compile(
 
     def forward(*leaves: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
         def of_varied(*values: jax.Array) -> list[jax.Array]:
-            changed = dict(enumerate(leaves)) | dict(zip(varied, values, strict=True))
-            found = function(*settings, *arguments.unflatten(changed.values()))
+            found = function(*settings, *arguments.unflatten(with_values(leaves, varied, values)))
             results, structures["results"] = jax.tree.flatten(found)
             return results
 
@@ -112,11 +116,14 @@ def _compile(
     def backward(residuals: Sequence[jax.Array], cotangents: list[jax.Array]) -> object:
         return structures["pullback"].unflatten(residuals)(cotangents)
 
+    # An executable that came from JAX's own cache is saved without its machine code. New names
+    # keep them from being found there.
+    forward.__name__ = backward.__name__ = f"{function.__name__}_{uuid.uuid4().hex}"
+    lowered = jax.jit(forward).lower(*inputs)
+    results, residuals = lowered.out_info
     # The two passes compile side by side.
     with ThreadPoolExecutor(1) as pool:
-        lowered = jax.jit(forward).lower(*inputs)
-        first, others = pool.submit(lowered.compile, options), []
-        if varied:
-            results, residuals = lowered.out_info
-            others.append(jax.jit(backward).lower(tuple(residuals), results).compile(options))
-        return Executables(structures["results"], len(inputs), [first.result(), *others])
+        first = pool.submit(lowered.compile, options)
+        rest = [jax.jit(backward).lower(residuals, results).compile(options)] if varied else []
+    types = [jax.core.ShapedArray(result.shape, result.dtype) for result in results]
+    return Executables(structures["results"], types, [first.result(), *rest])

@@ -17,7 +17,7 @@ from jax.interpreters import ad, batching, mlir
 
 from ratchetopt._runtime import standard_jax
 from ratchetopt.model.arrays import Array, is_traced
-from ratchetopt.solvers.fredholm.executables import Executables, Signature, executables
+from ratchetopt.solvers.fredholm.executables import Executables, Signature, executables, with_values
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -40,7 +40,7 @@ class _Program:
         functools.update_wrapper(self, function)
         self._function, self._static, self._is_dense = function, static, is_dense
         self._jitted = jax.jit(function, static_argnums=tuple(range(static)))
-        self._variants: dict[Hashable, _Variant] = {}
+        self._compiled: dict[Hashable, Executables] = {}
 
     @standard_jax()
     def __call__(self, *given: object) -> object:
@@ -52,15 +52,29 @@ class _Program:
             return self._jitted(*given)
         leaves = [x if isinstance(x, jax.Array) else np.asarray(x) for x in leaves]
         key = settings, structure, varied, *((x.shape, x.dtype) for x in leaves)
-        if key not in self._variants:
+        if key not in self._compiled:
             shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves]
             signature = Signature(settings, structure, shapes, varied)
-            self._variants[key] = _Variant(
-                executables(self._function, signature, self._is_dense),
-                lambda *flat: jax.tree.leaves(self._jitted(*settings, *structure.unflatten(flat))),
-                varied,
-            )
-        return self._variants[key](leaves)
+            self._compiled[key] = executables(self._function, signature, self._is_dense)
+        compiled = self._compiled[key]
+        if not varied:
+            return compiled.structure.unflatten(compiled.forward(*leaves)[0])
+        values = [leaves[i] for i in varied]
+        # What outlives this call must hold no tracer.
+        fixed = [None if i in varied else leaf for i, leaf in enumerate(leaves)]
+
+        def jitted(*values: Array) -> list[jax.Array]:
+            arguments = structure.unflatten(with_values(fixed, varied, values))
+            return jax.tree.leaves(self._jitted(*settings, *arguments))
+
+        def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
+            results, residuals = compiled.forward(*with_values(fixed, varied, values))
+            jacobian = _Jacobian(jitted, values, compiled, residuals)
+            return results, _product.bind(*tangents, jacobian=jacobian)
+
+        differentiable = jax.custom_jvp(jitted)
+        differentiable.defjvp(jvp)
+        return compiled.structure.unflatten(differentiable(*values))
 
 
 def _is_under_one_vjp(tracer: jax.core.Tracer) -> bool:
@@ -69,82 +83,45 @@ def _is_under_one_vjp(tracer: jax.core.Tracer) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _Variant:
-    """A program for one set of shapes. It is differentiated in the leaves that `varied` lists."""
+class _Jacobian:
+    """The derivative of `function` at `values`, as a linear map.
 
+    Because it is callable, JAX's caches refer to it weakly, and so let its residuals go.
+    """
+
+    function: Callable[..., list[jax.Array]]
+    values: Sequence[Array]
     compiled: Executables
-    jitted: Callable[..., list[jax.Array]]
-    varied: tuple[int, ...]
+    residuals: list[jax.Array]
 
-    def __call__(self, leaves: list[Array]) -> object:
-        def forward(*values: Array) -> tuple[list[jax.Array], list[Array]]:
-            inputs = self._with_values(leaves, values)
-            results, residuals = self.compiled.forward(*inputs)
-            return results, [*inputs, *residuals]
+    @standard_jax()
+    def __call__(self, *tangents: Array) -> list[jax.Array]:
+        return jax.jvp(self.function, tuple(self.values), tangents)[1]
 
-        if not self.varied:
-            return self.compiled.structure.unflatten(forward()[0])
-
-        def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
-            results, point = forward(*values)
-            return results, _jacobian_product.bind(*tangents, *point, variant=self)
-
-        run = jax.custom_jvp(lambda *values: forward(*values)[0])
-        run.defjvp(jvp)
-        return self.compiled.structure.unflatten(run(*(leaves[i] for i in self.varied)))
-
-    def _with_values(self, leaves: Sequence[Array], values: Sequence[Array]) -> list[Array]:
-        changed = dict(zip(self.varied, values, strict=True))
-        return [changed.get(i, leaf) for i, leaf in enumerate(leaves)]
-
-    def traceable(self, point: Sequence[Array]) -> tuple[Callable[..., object], list[Array]]:
-        """The jitted function of the varied leaves alone, and their values at a point."""
-        inputs = point[: self.compiled.input_count]
-        values = [inputs[i] for i in self.varied]
-        return lambda *values: self.jitted(*self._with_values(inputs, values)), values
+    @standard_jax()
+    def transposed(self, cotangents: list[Array]) -> Sequence[jax.Array]:
+        given = [np.zeros(c.aval.shape) if isinstance(c, ad.Zero) else c for c in cotangents]
+        if is_traced(given):
+            return jax.vjp(self.function, *self.values)[1](given)
+        return self.compiled.backward(self.residuals, given)
 
 
-# The Jacobian at a point (the inputs, then the residuals) times some tangents. `jax.custom_vjp`
-# would do for a gradient, but it cannot run forwards, as `jax.linearize` needs.
-_jacobian_product = Primitive("ratchetopt_jacobian_product")
-_jacobian_product.multiple_results = True
-_jacobian_product.def_abstract_eval(lambda *_, variant: variant.compiled.result_types)
+def _multiply(*tangents: Array, jacobian: _Jacobian) -> list[jax.Array]:
+    return jacobian(*tangents)
 
 
-@_jacobian_product.def_impl
-@standard_jax()
-def _push_forward(*operands: Array, variant: _Variant) -> list[jax.Array]:
-    count = len(variant.varied)
-    return jax.jvp(*variant.traceable(operands[count:]), list(operands[:count]))[1]
-
-
-@standard_jax()
-def _pull_back(cotangents: list[Array], *operands: Array, variant: _Variant) -> list[Array | None]:
-    point = operands[len(variant.varied) :]
-    cotangents = [np.zeros(c.aval.shape) if isinstance(c, ad.Zero) else c for c in cotangents]
-    if is_traced(cotangents, point):
-        function, values = variant.traceable(point)
-        gradients = jax.vjp(function, *values)[1](cotangents)
-    else:
-        gradients = variant.compiled.backward(point[variant.compiled.input_count :], cotangents)
-    return [*gradients, *(None for _ in point)]
-
-
-def _batched(
-    operands: Sequence[Array], axes: Sequence[int | None], *, variant: _Variant
+def _multiply_batch(
+    tangents: Sequence[Array], axes: Sequence[int | None], *, jacobian: _Jacobian
 ) -> tuple[list[jax.Array], list[int]]:
-    results = jax.vmap(functools.partial(_push_forward, variant=variant), tuple(axes))(*operands)
-    return results, [0] * len(results)
+    products = jax.vmap(jacobian, tuple(axes))(*tangents)
+    return products, [0] * len(products)
 
 
-def _differentiated(
-    operands: Sequence[Array], tangents: Sequence[Array], *, variant: _Variant
-) -> tuple[list[jax.Array], list[jax.Array]]:
-    product = functools.partial(_push_forward, variant=variant)
-    return jax.jvp(product, list(operands), [*map(ad.instantiate_zeros, tangents)])
-
-
-ad.primitive_transposes[_jacobian_product] = _pull_back
-ad.primitive_jvps[_jacobian_product] = _differentiated
-batching.primitive_batchers[_jacobian_product] = _batched
-mlir.register_lowering(_jacobian_product, mlir.lower_fun(_push_forward))
+# A Jacobian times tangents. `jax.custom_vjp` would do for a gradient, but not for `jax.linearize`.
+_product = Primitive("ratchetopt_jacobian_product")
+_product.multiple_results = True
+_product.def_impl(_multiply)
+_product.def_abstract_eval(lambda *_, jacobian: jacobian.compiled.result_types)
+ad.deflinear(_product, lambda cotangents, jacobian: jacobian.transposed(cotangents))
+batching.primitive_batchers[_product] = _multiply_batch
+mlir.register_lowering(_product, mlir.lower_fun(_multiply))

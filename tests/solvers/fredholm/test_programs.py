@@ -1,3 +1,5 @@
+import gc
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,3 +47,13 @@ def test_a_program_transforms_as_its_function_does(name):
 
     found, expected = (jax.tree.leaves(transformed(f)) for f in (COMPILED, plain))
     np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-13)
+
+
+def test_a_gradient_leaves_no_arrays_behind():
+    def arrays_after_a_gradient():
+        numbers = {"order": np.array([2, 0, 1]), "weight": 2.0}
+        jax.grad(lambda x: COMPILED(3, numbers | {"x": x})["total"])(X)
+        gc.collect()
+        return len(jax.live_arrays())
+
+    assert arrays_after_a_gradient() >= arrays_after_a_gradient()
