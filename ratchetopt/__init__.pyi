@@ -53,6 +53,9 @@ from .solvers.fredholm.resolution import EqualCells as EqualCells
 from .solvers.fredholm.resolution import Resolution as Resolution
 from .solvers.fredholm.solver import fredholm as fredholm
 from .solvers.protocols import Solver as Solver
+from .solvers.shakhov.interface import Shakhov as Shakhov
+from .solvers.shakhov.resolution import ShakhovResolution as ShakhovResolution
+from .solvers.shakhov.solver import shakhov as shakhov
 from .solvers.sparta.deck import write_sparta as write_sparta
 from .solvers.sparta.log import read_sparta as read_sparta
 from .solvers.tpmc.interface import Tpmc as Tpmc
