@@ -17,7 +17,7 @@ from .errors import RatchetoptWarning as RatchetoptWarning
 from .errors import SolverLimitError as SolverLimitError
 from .io.profiles.files import read_profile as read_profile
 from .io.profiles.files import write_profile as write_profile
-from .io.profiles.scan import read_scan as read_scan
+from .io.scans.files import read_scan as read_scan
 from .model.accommodation import accommodations as accommodations
 from .model.closed_forms import at_rest as at_rest
 from .model.closed_forms import efficiency_estimate as efficiency_estimate

@@ -1,9 +1,11 @@
 """Paths as a shell means them, text as people save it, and writes that lose nothing."""
 
+import atexit
 import errno
 import os
 import re
 import shutil
+import tempfile
 import uuid
 import warnings
 from pathlib import Path
@@ -61,6 +63,18 @@ def read_bytes(path: PathLike, most: int | None = None) -> bytes:
     if most and max(size, len(raw)) > most:
         raise InputError(f"{path} is larger than the limit of {most / 1e6:g} MB. Export a part.")
     return raw
+
+
+def rereadable(path: PathLike) -> Path:
+    """The file, or a copy of what a pipe holds, for readers that look at a file before reading."""
+    path = file_path(path)
+    if not path.is_fifo():
+        return path
+    folder = tempfile.mkdtemp(prefix="ratchetopt-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with path.open("rb") as pipe, (copy := Path(folder, path.name)).open("wb") as file:
+        shutil.copyfileobj(pipe, file)
+    return copy
 
 
 def read_text(path: PathLike) -> str:

@@ -1,13 +1,18 @@
 """Paths mean what they mean in a shell, wherever one is taken."""
 
+import contextlib
 import os
 import stat
+import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
 import ratchetopt as ro
+from ratchetopt import cli
 from ratchetopt._files import read_bytes, user_path, write_atomically
+from ratchetopt.io.study_file import StudyFile
 
 SAW = ro.Profile([[0, 0], [0.1, -0.3], [1, 0]], [1, 0])
 
@@ -74,6 +79,37 @@ def test_pipes_are_written_and_read():
     os.close(writing)
     assert read_bytes(f"/dev/fd/{reading}", 100) == b"text"
     os.close(reading)
+
+
+def test_a_study_file_finds_its_groove_at_home(home):
+    ro.write_profile(SAW, "~/a.csv")
+    (home / "s.toml").write_text('[engine]\ngroove = { file = "~/a.csv" }\nspeed = 0.1\ngap = 0\n')
+    assert StudyFile.read("~/s.toml").subject().groove == SAW
+
+
+def test_a_study_and_its_pictures_go_to_home(home):
+    engine, vary = ro.Engine(ro.Triangle(20), 0.06, 0.1), {"speed": [0.05, 0.06]}
+    ro.explore(engine, vary, trials=1, storage="~/a.db", artifacts="~/pictures", check=False)
+    assert (home / "a.db").is_file() and (home / "pictures").is_dir()
+
+
+def test_designs_and_checkpoints_are_looked_for_at_home(home):
+    (home / "a.json").write_text("{}")
+    with pytest.raises(ro.InputError, match="not a design file"):
+        ro.load("~/a.json")
+    with pytest.raises(ro.InputError, match="not a design file"):
+        ro.design_profile(ro.Engine(SAW, 0.06, 0.1), checkpoint="~/a.json")
+
+
+def test_the_command_line_expands_what_the_shell_did_not(home, monkeypatch):
+    (home / "s.toml").write_text(
+        '[engine]\ngroove = { kind = "square", depth = 0.5 }\nspeed = 0\ngap = 0\n'
+    )
+    for line in ("export ~/s.toml --to csv --output=~/out/", "init ~/examples"):
+        monkeypatch.setattr(sys, "argv", ["ratchetopt", *line.split()])
+        with contextlib.suppress(SystemExit), warnings.catch_warnings():
+            cli.main()
+    assert [*home.glob("out/*.csv")] and [*home.glob("examples/*.toml")]
 
 
 def test_sparta_decks_go_to_and_logs_come_from_home(home):

@@ -62,6 +62,7 @@ def evaluate(
     units: options.Units = None,
     drawn_period: options.DrawnPeriod = None,
     stylus_radius: options.StylusRadius = None,
+    channel: options.Channel = None,
     simplify: options.Simplify = None,
     solver: options.Solver = None,
     resolution: options.Resolution = None,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ratchetopt._files import user_path
+from ratchetopt._files import rereadable
 from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
@@ -57,7 +57,7 @@ def read_case(source: Path, flags: Flags) -> Case:
         InputError: If a flag is malformed or does not apply, or a condition is missing.
     """
     start: Subject | None = None
-    source, study, files = user_path(source), None, {}
+    source, study, files = rereadable(source), None, {}
     if source.suffix.lower() == ".json" or _is_study(source):
         start, study = open_subject(source)
         files = dict(study.walls) if study else {}
@@ -69,7 +69,7 @@ def read_case(source: Path, flags: Flags) -> Case:
     else:
         files["groove"] = _read(source, flags, moving=False)
     if "moving_groove" in flags:
-        files["moving_groove"] = _read(Path(str(flags["moving_groove"])), flags, moving=True)
+        files["moving_groove"] = _read(rereadable(str(flags["moving_groove"])), flags, moving=True)
 
     becomes_device = not isinstance(start, Device) and (
         start is None or any(name in flags for name in _ONLY_DEVICES)
@@ -136,6 +136,7 @@ def _read(path: Path, flags: Flags, moving: bool) -> GrooveFile:
         "columns": lambda _, text: tuple(int(c) if c.isdecimal() else c for c in _parts(text)),
         "units": lambda _, text: tuple(_parts(text)) if "," in text else text,
         "stylus_radius": _length,
+        "channel": lambda _, text: text,
         "simplify": number,
     }
     options = {k: parse(_flag(k), str(flags[k])) for k, parse in parsers.items() if k in flags}
@@ -159,7 +160,9 @@ def _in_flags(message: str, is_scan: bool) -> str:
         return f"--{match[1]} " + re.sub(r"""[\s'"]""", "", match[2])
 
     message = re.sub(r"\b(walls|columns|units)=[\[(]([^\])]*)[\])]", example, message)
-    message = re.sub(r"`(walls|columns|units|stylus_radius)`", lambda m: _flag(m[1]), message)
+    message = re.sub(
+        r"`(walls|columns|units|stylus_radius|channel)`", lambda m: _flag(m[1]), message
+    )
     return message.replace("`period`", "--period" if is_scan else "--drawn-period")
 
 
@@ -184,7 +187,7 @@ def _length(flag: str, text: str) -> float:
     match = _LENGTH.fullmatch(text)
     if match is None or not match[2]:
         return number(flag, text)
-    from ratchetopt.io.profiles.units import metres
+    from ratchetopt.io.reading.units import metres
 
     # Without rounding, 50um would be printed as 4.9999999999999996e-05.
     return float(f"{float(match[1]) * metres(match[2]):.15g}")

@@ -85,6 +85,9 @@ Units = Annotated[str | None, Option(help="Of those columns, as in mm,um.", meta
 DrawnPeriod = Annotated[
     float | None, Option(help="The period of a drawing in its own unit, if that is not its width.")
 ]
+Channel = Annotated[
+    str | None, Option(help="Of a scan, by name or number; by default the height.", metavar="NAME")
+]
 StylusRadius = Annotated[str | None, Option(help="Of the tip that made a scan.", metavar="LENGTH")]
 Simplify = Annotated[float | None, Option(help="Drop detail below this size, in periods.")]
 

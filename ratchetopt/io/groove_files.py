@@ -1,11 +1,12 @@
 """A groove from whatever file a study or a command names: a drawing, a scan or a saved design."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from ratchetopt.errors import InputError
+from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.simplify import simplify
 
@@ -13,7 +14,7 @@ Result = TypeVar("Result")
 
 _SHARED_OPTIONS = ("period", "columns", "units")
 _FACES = ("falling", "rising", "level")
-_SCAN_OPTIONS = (*_FACES, "stylus_radius")
+_SCAN_OPTIONS = (*_FACES, "stylus_radius", "channel")
 OPTIONS = (*_SHARED_OPTIONS, "walls", *_SCAN_OPTIONS, "simplify")
 # Two walls whose periods differ by less than this share were meant to have the same.
 _SAME_PERIOD = 0.01
@@ -27,18 +28,20 @@ class GrooveFile:
         groove: The groove; of a scan, the mean one.
         period: In m, or None if the file states no size.
         singles: For a scan, a function that gives the groove of each whole period.
+        size_doubts: Warnings that are due only if the period is used.
     """
 
     groove: Groove
     period: float | None = None
     singles: Callable[[], Sequence[Groove]] | None = None
+    size_doubts: tuple[str, ...] = ()
 
 
 def holds_scan(path: Path, options: Mapping[str, object]) -> bool:
     """Whether a file is to be read as a scan. Options that only one kind has settle it."""
     if path.suffix.lower() == ".json" or "walls" in options:
         return False
-    from ratchetopt.io.profiles.files import is_scan
+    from ratchetopt.io.scans.files import is_scan
 
     return any(name in options for name in _SCAN_OPTIONS) or _call(
         is_scan, options, ["columns"], path
@@ -76,13 +79,17 @@ def read_groove(
         return _call(simplify, {"tolerance": options["simplify"]}, ["tolerance"], groove)
 
     singles = found.singles
-    return GrooveFile(
-        simpler(found.groove), found.period, singles and (lambda: [*map(simpler, singles())])
+    return replace(
+        found,
+        groove=simpler(found.groove),
+        singles=singles and (lambda: [*map(simpler, singles())]),
     )
 
 
 def common_period(files: Sequence[GrooveFile]) -> float | None:
     """The period in m that the walls' files state. Raises `InputError` if they differ."""
+    for doubt in dict.fromkeys(doubt for file in files for doubt in file.size_doubts):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     periods = [file.period for file in files if file.period is not None]
     if periods and max(periods) > (1 + _SAME_PERIOD) * min(periods):
         raise InputError(
@@ -112,14 +119,17 @@ def _design(path: Path, moving: bool) -> GrooveFile:
 
 def _drawing(path: Path, options: Mapping[str, object]) -> GrooveFile:
     from ratchetopt.io.profiles.files import read_drawing
+    from ratchetopt.io.reading.units import period_doubts
 
     drawing = _call(read_drawing, options, [*_SHARED_OPTIONS, "walls"], path)
-    return GrooveFile(drawing.profile, drawing.period)
+    doubts = period_doubts(drawing.period) if drawing.period else []
+    said = (f"In {path}, {doubt} If it is right, give the device that period." for doubt in doubts)
+    return GrooveFile(drawing.profile, drawing.period, size_doubts=tuple(said))
 
 
 def _scan(path: Path, options: Mapping[str, object]) -> GrooveFile:
-    from ratchetopt.io.profiles.scan import read_scan
+    from ratchetopt.io.scans.files import read_scan
 
-    scan = _call(read_scan, options, [*_SHARED_OPTIONS, "stylus_radius"], path)
+    scan = _call(read_scan, options, [*_SHARED_OPTIONS, "stylus_radius", "channel"], path)
     mean = _call(scan.profile, options, _FACES)
     return GrooveFile(mean, scan.period, lambda: _call(scan.profiles, options, _FACES))

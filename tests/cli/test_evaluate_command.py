@@ -1,5 +1,6 @@
 """`ratchetopt evaluate`: from a drawing, a scan or a design to an answer in SI units."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -33,6 +34,24 @@ def test_a_drawing_brings_its_own_size(run, suffix):
     found = run(f"evaluate groove.{suffix} {CONDITIONS} --json")
     assert found["device"]["period"] == pytest.approx(50e-6)
     assert found["si"] == pytest.approx(solved(DEVICE).to_dict())
+
+
+def test_a_drawing_in_metres_is_doubted_unless_the_period_is_given(run):
+    ro.write_profile(GROOVE, "groove.dxf", period=50, units="m")
+    for flags, is_doubted in (("", True), ("--period 50um", False)):
+        run(f"evaluate groove.dxf {CONDITIONS} {flags}")
+        assert ("implausible" in run.stderr) == is_doubted
+
+
+def test_a_scans_channel_is_named_and_the_scan_may_come_through_a_pipe(run):
+    x = np.arange(0, 200, 0.5)
+    saws = (np.interp(x + 9, [0, period / 10], [0, -15], period=period) for period in (40, 50))
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        np.savetxt(pipe, np.column_stack([x, *saws]), "%.4f", header="x left right")
+    found = run(f"evaluate /dev/fd/{reading} {CONDITIONS} --units um --channel right --json")
+    os.close(reading)
+    assert found["device"]["period"] == pytest.approx(50e-6, rel=1e-3)
 
 
 def test_a_drawing_with_no_walls_takes_them_as_flags(run):

@@ -1,1 +1,1 @@
-"""Profile files, one module a format: drawings, tables and scans."""
+"""Drawn profiles, as tables, DXF and SVG: reading one period, and writing it."""

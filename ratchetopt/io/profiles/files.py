@@ -5,23 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratchetopt._files import PathLike, file_path, read_bytes, refuse_to_overwrite, write_atomically
+from ratchetopt._files import PathLike, file_path, refuse_to_overwrite, write_atomically
 from ratchetopt.errors import InputError, unknown_name
-from ratchetopt.io.profiles import delimited, dxf, point_list, svg
+from ratchetopt.io.profiles import dxf, point_list, svg
 from ratchetopt.io.profiles.drawing import Drawing, Export, has_odd_depth
 from ratchetopt.io.profiles.one_period import one_period, to_profile
-from ratchetopt.io.profiles.sources import Source, naming, suffix_of, warn_about
-from ratchetopt.io.profiles.table import WALL_ROLES, Columns, checked_columns, find_table
-from ratchetopt.io.profiles.units import Units, checked_units, metres, symbol
 from ratchetopt.io.profiles.wall_names import Walls, checked_walls
+from ratchetopt.io.reading.sources import Source, warn_about
+from ratchetopt.io.reading.table import Columns, checked_columns
+from ratchetopt.io.reading.units import Sizes, Units, checked_units, metres, symbol
 from ratchetopt.model.checks import checked_positive
 from ratchetopt.model.device import Device
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove, Profile
 
-_WRITERS = {"csv": lambda export, _: delimited.render(export), "dxf": dxf.render, "svg": svg.render}
-# A table with no surfaces and at least this many rows is more likely measured than drawn.
-_SCAN_ROWS = 50
+_WRITERS = {
+    "csv": lambda export, _: point_list.render(export),
+    "dxf": dxf.render,
+    "svg": svg.render,
+}
 
 
 class DrawnGroove(NamedTuple):
@@ -59,7 +61,8 @@ def read_profile(
             and any argument that settles it.
 
     Warns:
-        AccuracyWarning: If the file seems to hold several periods, a tilt, or a slip of units.
+        AccuracyWarning: If the file seems to hold several periods, a tilt or two units, or if
+            part of it was left out.
 
     Example:
         >>> import pathlib, tempfile
@@ -69,9 +72,7 @@ def read_profile(
         >>> ro.read_profile(path, walls=[1, 0]).vertices.round(6).tolist()
         [[0.0, 0.0], [0.1, -0.3], [1.0, 0.0]]
     """
-    groove, doubts = _read(path, period, walls, columns, units)
-    warn_about(path, doubts)
-    return groove.profile
+    return read_drawing(path, period, walls, columns, units).profile
 
 
 def read_drawing(
@@ -82,81 +83,45 @@ def read_drawing(
     units: Units | None = None,
 ) -> DrawnGroove:
     """`read_profile`, with the real size that the file gives."""
-    groove, doubts = _read(path, period, walls, columns, units)
-    warn_about(path, doubts)
-    return groove
-
-
-def _read(
-    path: PathLike,
-    period: float | None,
-    walls: Walls | None,
-    columns: Columns | None,
-    units: Units | None,
-) -> tuple[DrawnGroove, list[str]]:
     period = None if period is None else checked_positive("period", period)
     surfaces, columns, sizes = checked_walls(walls), checked_columns(columns), checked_units(units)
-    drawing = _drawing(path, columns, sizes, has_walls=surfaces is not None)
-    with naming(path):
-        if surfaces is None and all(wall.surface is None for wall in drawing.walls[:-1]):
-            _require_shape_then_walls(drawing, period, is_table=suffix_of(path) != ".dxf")
+    source = Source(path)
+    with source.reading():
+        drawing = _drawing(source, columns, sizes, has_walls=surfaces is not None)
+        has_surfaces = any(wall.surface is not None for wall in drawing.walls[:-1])
+        if source.suffix == ".dxf" and surfaces is None and not has_surfaces:
+            raise _walls_needed(one_period(drawing, period, None))
         drawing = one_period(drawing, period, surfaces)
         profile = to_profile(drawing)
-    doubts = list(drawing.doubts)
     if has_odd_depth(drawing.points) and not (sizes or drawing.is_whole_period):
-        doubts.append(
+        drawing = drawing.doubting(
             f"the groove is {np.ptp(profile.vertices[:, 1]):.3g} periods deep, so x and the height "
             "may be in different units. Give both as `units`, such as units=('mm', 'nm')."
         )
+    warn_about(source.path, (*drawing.doubts, *source.doubts))
     width = float(abs(drawing.points[-1, 0] - drawing.points[0, 0]))
-    return DrawnGroove(profile, width * drawing.unit if drawing.unit else None), doubts
+    return DrawnGroove(profile, width * drawing.unit if drawing.unit else None)
 
 
-def _require_shape_then_walls(drawing: Drawing, period: float | None, is_table: bool) -> None:
-    """Say how many surfaces a DXF without wall layers needs. A table's own message is better."""
-    if not is_table:
-        pieces = one_period(drawing, period, None).pieces
-        assert pieces is not None
-        raise InputError(
-            "no line is on a wall layer, such as 'diffuse' or 'specular'. Give the surfaces of its "
-            f"{len(np.unique(pieces[:-1]))} segments from left to right as `walls`, such as "
-            "walls=[1, 0]."
-        )
+def _walls_needed(drawing: Drawing) -> InputError:
+    assert drawing.pieces is not None
+    return InputError(
+        "no line is on a wall layer, such as 'diffuse' or 'specular'. Give the surfaces of its "
+        f"{len(np.unique(drawing.pieces[:-1]))} segments from left to right as `walls`, such as "
+        "walls=[1, 0]."
+    )
 
 
 def _drawing(
-    path: PathLike, columns: Columns | None, sizes: tuple[float, float] | None, *, has_walls: bool
+    source: Source, columns: Columns | None, sizes: Sizes | None, *, has_walls: bool
 ) -> Drawing:
-    if suffix_of(path) == ".dxf":
-        raw = read_bytes(path, dxf.MOST_BYTES)
-        with naming(path):
-            return dxf.read(raw, columns, sizes)
-    source = Source(path)
-    with naming(path):
-        if source.suffix == ".svg":
-            return svg.parse(source.text, sizes)
-        drawing = source.parsed(
-            lambda text: point_list.parse(text, columns, sizes, has_walls=has_walls)
-        )
-    return drawing._replace(doubts=(*drawing.doubts, *source.doubts))
-
-
-def is_scan(path: PathLike, columns: Columns | None = None) -> bool:
-    """Whether a file is an instrument's own, or a long table that names no surfaces.
-
-    Raises:
-        InputError: If it cannot be read, or has no table.
-    """
-    if suffix_of(path) in (".dxf", ".svg"):
-        return False
-    source, columns = Source(path), checked_columns(columns)
-    if not source.has_tables:
-        return True
-    with naming(path):
-        table = source.parsed(lambda text: find_table(text, columns, is_long=True))
-        has_walls = set(table.roles) & set(WALL_ROLES)
-        has_names = point_list.wall_column_without_heading(table) is not None
-    return len(table.sample) >= _SCAN_ROWS and not has_walls and not has_names
+    if source.suffix == ".dxf":
+        return dxf.read(source, columns, sizes)
+    if source.suffix == ".svg":
+        return svg.parse(source.text, sizes)
+    if source.is_text and source.instrument_format:
+        raise InputError("the content is an instrument's map of heights. Use ro.read_scan.")
+    return source.parsed(lambda text: point_list.parse(text, columns, sizes, has_walls=has_walls))
 
 
 def profile_paths(subject: Groove | Engine | Device, path: PathLike) -> list[Path]:
@@ -207,7 +172,7 @@ def write_profile(
             f"Expected a groove, an engine or a device, not a {type(groove).__name__}. For a "
             "design, pass design.engine or design.device."
         )
-    kind = suffix_of(path).lstrip(".")
+    kind = file_path(path).suffix.lower().lstrip(".")
     if kind not in _WRITERS:
         raise unknown_name("profile format", kind, _WRITERS)
     subject = groove.validated()

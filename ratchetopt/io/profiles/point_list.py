@@ -5,20 +5,33 @@ import math
 import numpy as np
 
 from ratchetopt.errors import InputError
-from ratchetopt.io.profiles.cells import BLANKS, clean, decimal_mark, is_number, is_skipped, number
-from ratchetopt.io.profiles.delimited import Row
-from ratchetopt.io.profiles.drawing import MOST_POINTS, WHOLE_PERIOD, Drawing, too_many_points
-from ratchetopt.io.profiles.table import Columns, Table, find_table
-from ratchetopt.io.profiles.units import METRES
-from ratchetopt.io.profiles.wall_names import Wall, named_surface
+from ratchetopt.io.profiles.drawing import (
+    MOST_POINTS,
+    WHOLE_PERIOD,
+    Drawing,
+    Export,
+    too_many_points,
+)
+from ratchetopt.io.profiles.wall_names import Wall, named_surface, surface_text
+from ratchetopt.io.reading.cells import (
+    BLANKS,
+    clean,
+    decimal_mark,
+    is_failed,
+    is_number,
+    is_skipped,
+    number,
+)
+from ratchetopt.io.reading.delimited import Row
+from ratchetopt.io.reading.table import Columns, Table
+from ratchetopt.io.reading.table_search import find_points
+from ratchetopt.io.reading.units import METRES, Sizes
 from ratchetopt.model.surfaces import Surface, checked_surface, diffuseness
 
 _COEFFICIENTS = ("normal", "tangential", "internal")
 
 
-def parse(
-    text: str, columns: Columns | None, sizes: tuple[float, float] | None, *, has_walls: bool
-) -> Drawing:
+def parse(text: str, columns: Columns | None, sizes: Sizes | None, *, has_walls: bool) -> Drawing:
     """The drawing in a table.
 
     Args:
@@ -27,12 +40,12 @@ def parse(
         sizes: The units of those two in metres, in place of any that the file gives.
         has_walls: Whether the caller has the surfaces, so that the file's are not needed.
     """
-    table = find_table(text, columns, is_long=False)
+    table = find_points(text, columns, is_long=False)
     axes = table.axes(columns)
     positions = {"x": axes[0], "y": axes[1]} | _wall_columns(table, axes, has_walls)
     rows = _rows(table, axes)
     cells = ((n, row[position]) for n, row in rows for position in positions.values())
-    reader = _RowReader(table, positions, decimal_mark(cells, table.source.delimiter))
+    reader = _RowReader(table, positions, decimal_mark(cells, table.text.delimiter))
     points = np.array([reader.point(row) for row in rows]).reshape(-1, 2)
     unit, stretch = (sizes[0], sizes[1] / sizes[0]) if sizes else _stated_units(table, axes)
     return Drawing(
@@ -41,7 +54,7 @@ def parse(
         [f"row {row[0]}" for row in rows],
         unit=unit,
         is_whole_period=any(WHOLE_PERIOD in line for line in table.preamble),
-        doubts=tuple(table.depth_doubts(axes[1], points[:, 1]) if rows else ()),
+        doubts=(*table.doubts, *table.depth_doubts(axes[1], points[:, 1])),
     )
 
 
@@ -79,8 +92,10 @@ def _rows(table: Table, axes: tuple[int, int]) -> list[Row]:
             raise too_many_points()
 
     def is_note(cells: list[str]) -> bool:
-        has_point = any(is_number(cells[axis]) for axis in axes)
-        is_labelled = cells[axes[0]][:1].isalpha() and cells[axes[0]] not in BLANKS
+        has_point = any(is_number(cells[axis]) or is_failed(cells[axis]) for axis in axes)
+        is_labelled = cells[axes[0]][:1].isalpha() and not (
+            cells[axes[0]] in BLANKS or is_failed(cells[axes[0]])
+        )
         return (is_labelled or not has_point) and all(named_surface(c) is None for c in cells)
 
     while rows and is_note(rows[-1][1]):
@@ -133,8 +148,16 @@ class _RowReader:
         return InputError(f"row {row[0]}: {name} is {cell!r}, but must be {rule}.")
 
     def _number(self, row: Row, name: str, rule: str = "a number") -> float:
-        if (value := number(row[1][self._positions[name]], self._mark)) is None:
+        cell = row[1][self._positions[name]]
+        if (value := number(cell, self._mark)) is None:
             raise self._error(row, name, rule)
+        if cell.startswith("("):
+            raise self._error(
+                row,
+                name,
+                "without parentheses, which mean a negative number in a spreadsheet but a "
+                "reference dimension in a drawing",
+            )
         return value
 
     def _share(self, row: Row, name: str, rule: str = "a number from 0 to 1") -> float:
@@ -153,3 +176,16 @@ class _RowReader:
             raise InputError(f"row {row[0]}: {cause}") from None
         rule = "diffuse, specular, a real surface or a number from 0 to 1"
         return self._share(row, name, rule) if found is None else found
+
+
+def render(export: Export) -> str:
+    """CSV. The last row starts the next period, so it repeats the first one's wall."""
+    unit = f" ({export.unit})" if export.unit else ""
+    has_temperatures = export.groove.temperature_ratios is not None
+    rows = [[f"x{unit}", f"y{unit}", "accommodation", "temperature_ratio"]]
+    walls = export.walls
+    for (x, y), wall in zip(export.points.tolist(), [*walls, walls[0]], strict=True):
+        assert wall.surface is not None
+        rows.append([repr(x), repr(y), surface_text(wall.surface), repr(wall.temperature_ratio)])
+    lines = [",".join(row[: 3 + has_temperatures]) for row in rows]
+    return "\n".join([*[f"# {WHOLE_PERIOD}"] * export.looks_doubtful, *lines, ""])

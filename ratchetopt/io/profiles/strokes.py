@@ -112,7 +112,7 @@ class _Figure:
         return [ways[0][1].points[0] for ways in self.leaving.values() if len(ways) > 2]
 
     @property
-    def is_furniture(self) -> bool:
+    def is_frame(self) -> bool:
         """Whether it is a frame, a title box or a rule: level and upright lines, and no groove."""
         if not all(_is_level(stroke) or _is_upright(stroke) for stroke in self.strokes):
             return False
@@ -166,7 +166,7 @@ def _figures(strokes: list[Stroke]) -> list[_Figure]:
 
 def _the_wall(figures: list[_Figure], are_all_walls: bool) -> _Figure:
     """The one figure that can be the wall."""
-    candidates = figures if are_all_walls else [f for f in figures if not f.is_furniture] or figures
+    candidates = figures if are_all_walls else [f for f in figures if not f.is_frame] or figures
     wall = max(candidates, key=lambda figure: _size(figure.strokes))
     own, reach = wall.points_where(1), _NEAR * _size(wall.strokes)
     for figure in figures:
@@ -190,23 +190,24 @@ def _the_wall(figures: list[_Figure], are_all_walls: bool) -> _Figure:
     return wall
 
 
-def _require_no_sequel(figures: list[_Figure], others: list[Stroke]) -> None:
-    """Raise if a stroke that is on no wall layer goes on from where the wall stops."""
+def has_groove(strokes: list[Stroke]) -> bool:
+    """Whether plane strokes draw anything but frames and rules."""
+    is_drawn = bool(strokes) and _size(strokes) > 0
+    return is_drawn and not all(figure.is_frame for figure in _figures(strokes))
+
+
+def continuation(wall: list[Stroke], others: list[Stroke]) -> Stroke | None:
+    """The first of the other strokes that goes on from where the wall's strokes stop."""
+    figures = _figures(wall) if others else []
     loose = np.array([point for figure in figures for point in figure.points_where(1)])
-    if not len(loose) or not others:
-        return
-    size = _size([stroke for figure in figures for stroke in figure.strokes])
-    is_whole = len(loose) == 2 and abs(loose[0, 1] - loose[1, 1]) <= HAIRLINE * size
-    gaps = KDTree(loose).query(_ends(others))[0].reshape(-1, 2)
-    for index in np.flatnonzero(gaps.min(axis=1) <= HAIRLINE * size):
-        stroke = others[index]
-        # The sides of the solid, and the leaders of a dimension, are upright at a whole period.
-        if not (is_whole and _is_upright(stroke)):
-            kind = "line" if len(stroke.points) == 2 else "curve (an arc or a spline)"
-            raise InputError(
-                f"a {kind} on layer {stroke.layer!r} continues the wall. Put it on a wall layer, "
-                "or move it away."
-            )
+    if not len(loose):
+        return None
+    reach = HAIRLINE * _size(wall)
+    is_whole = len(loose) == 2 and abs(loose[0, 1] - loose[1, 1]) <= reach
+    gaps = KDTree(loose).query(_ends(others))[0].reshape(-1, 2).min(axis=1)
+    touching = (others[index] for index in np.flatnonzero(gaps <= reach))
+    # The sides of the solid, and the leaders of a dimension, are upright at a whole period.
+    return next((stroke for stroke in touching if not (is_whole and _is_upright(stroke))), None)
 
 
 def _heading(stroke: Stroke) -> complex:
@@ -259,19 +260,13 @@ def _face_of_outline(loop: list[Stroke]) -> list[Stroke]:
     return [*face, chain[left - 1]._replace(points=np.array([last, last - step]))]
 
 
-def join(strokes: list[Stroke], others: list[Stroke]) -> Drawing:
+def join(strokes: list[Stroke]) -> Drawing:
     """The wall that plane strokes make, from left to right.
-
-    Args:
-        strokes: Those on wall layers or, in a drawing that has no such layer, all.
-        others: The rest, which must not continue the wall.
 
     Raises:
         InputError: If they make no single line, or no outline with a clear top.
     """
-    figures = _figures(strokes)
-    _require_no_sequel(figures, others)
-    wall = _the_wall(figures, are_all_walls=strokes[0].wall.surface is not None)
+    wall = _the_wall(_figures(strokes), are_all_walls=strokes[0].wall.surface is not None)
     chain = wall.walk()
     if not wall.points_where(1):
         chain = _face_of_outline(chain)

@@ -9,8 +9,8 @@ import numpy as np
 from ratchetopt.errors import InputError
 from ratchetopt.io.profiles.drawing import MOST_POINTS, Drawing, Export, too_many_points
 from ratchetopt.io.profiles.strokes import place
-from ratchetopt.io.profiles.units import METRES
 from ratchetopt.io.profiles.wall_names import layer_name, wall_of_layer
+from ratchetopt.io.reading.units import METRES, Sizes
 from ratchetopt.model.drawn_walls import drawn_walls
 
 # As shares of the drawing's width.
@@ -18,6 +18,11 @@ _MARGIN, _PEN = 0.03, 0.006
 # The width on screen, in pixels, of a groove that has no real size.
 _PIXELS = 520
 _SEGMENT = re.compile(r"M(\S+) (\S+) L(\S+) (\S+)")
+# Declared entities can expand without limit. The rest would move, hide or add to the paths.
+_EDITED = re.compile(
+    r"<!ENTITY|transform|display\W+none|visibility\W+hidden"
+    r"|<(\w+:)?(line|polyline|polygon|rect|circle|ellipse|use)\b"
+)
 
 
 def render(export: Export, size: float | None) -> str:
@@ -53,13 +58,12 @@ def render(export: Export, size: float | None) -> str:
     )
 
 
-def parse(text: str, sizes: tuple[float, float] | None) -> Drawing:
+def parse(text: str, sizes: Sizes | None) -> Drawing:
     """The wall in an SVG file that `render` wrote, with `sizes` in place of its unit."""
     foreign = InputError(
         "the SVG is not as ro.write_profile wrote it, and only such files are read. Export DXF."
     )
-    # Declared entities can expand without limit, and a transform would move the paths.
-    if "<!ENTITY" in text or "transform" in text:
+    if _EDITED.search(text):
         raise foreign
     try:
         root = ElementTree.fromstring(text)

@@ -3,20 +3,30 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ratchetopt.errors import InputError
-from ratchetopt.io.profiles.cells import clean, is_number, number
+from ratchetopt.io.reading.cells import clean, is_number, number
 from ratchetopt.model.measured_surfaces import is_measured
-from ratchetopt.model.surfaces import Surface, SurfaceLaw, SurfaceLike, checked_surface
+from ratchetopt.model.quantities import magnitude
+from ratchetopt.model.surfaces import (
+    ElasticDiffuse,
+    Mixture,
+    Surface,
+    SurfaceLaw,
+    SurfaceLike,
+    checked_surface,
+    components,
+)
 
 Walls = SurfaceLike | Sequence[SurfaceLike] | np.ndarray
 
 _KINDS = {"diffuse": 1.0, "specular": 0.0, "mirror": 0.0}
 _VALUE = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?|\.\d+"
 _COEFFICIENT = re.compile(rf"[ _,;(]*([a-z]+)[ _=:]+({_VALUE})\)?")
+_SHARE = re.compile(rf"({_VALUE})[ _]of[ _](.+)")
 _TEMPERATURE = re.compile(rf"[ _]temperature[ _]ratio[ _]({_VALUE})$")
 
 
@@ -40,6 +50,10 @@ def named_surface(text: str) -> Surface | None:
     """
     if text in _KINDS:
         return _KINDS[text]
+    if re.fullmatch("elastic[ _-]?diffuse", text):
+        return ElasticDiffuse()
+    if _SHARE.fullmatch(text):
+        return _mixture(text)
     if is_measured(text):
         return checked_surface("the wall", text)
     if len(text) > 200 or _COEFFICIENT.sub("", text):
@@ -48,6 +62,19 @@ def named_surface(text: str) -> Surface | None:
     if list(given) == ["accommodation"]:
         return checked_surface("accommodation", given["accommodation"])
     return checked_surface("the wall", given) if {"normal", "tangential"} & set(given) else None
+
+
+def _mixture(text: str) -> Mixture | None:
+    """From text such as "0.9 of normal=0.1 tangential=0.9 and 0.1 of elastic diffuse"."""
+    shares, surfaces = [], []
+    for part in map(_SHARE.fullmatch, re.split("[ _]and[ _]", text)):
+        if part is None or _SHARE.fullmatch(name := part[2].replace(",", ".")):
+            return None
+        if (surface := number(name, ".") if is_number(name) else named_surface(name)) is None:
+            return None
+        shares.append(float(part[1].replace(",", ".")))
+        surfaces.append(surface)
+    return Mixture(shares, surfaces)
 
 
 def parse_surface(given: object, name: str = "the wall") -> Surface:
@@ -63,6 +90,7 @@ def checked_walls(walls: Walls | None) -> list[Surface] | Surface | None:
     """The argument `walls`: a list of surfaces, or one surface for every segment."""
     if walls is None:
         return None
+    walls = cast(Walls, magnitude("walls", walls))
     is_several = isinstance(walls, Sequence) or getattr(walls, "ndim", 0) > 0
     if isinstance(walls, str | Mapping) or not is_several:
         return parse_surface(walls, "walls")
@@ -70,7 +98,15 @@ def checked_walls(walls: Walls | None) -> list[Surface] | Surface | None:
 
 
 def surface_text(surface: Surface) -> str:
-    """For a cell: "0.05", or "normal=0.1 tangential=0.9"."""
+    """For a cell: "0.05", or "normal=0.1 tangential=0.9". Nested mixtures are flattened."""
+    if isinstance(surface, Mixture):
+        is_flat = not any(isinstance(part, Mixture) for part in surface.surfaces)
+        parts = (
+            zip(surface.shares, surface.surfaces, strict=True) if is_flat else components(surface)
+        )
+        return " and ".join(f"{float(share)!r} of {surface_text(part)}" for share, part in parts)
+    if isinstance(surface, ElasticDiffuse):
+        return surface.describe()
     if isinstance(surface, SurfaceLaw):
         return " ".join(f"{name}={value!r}" for name, value in surface.to_dict().items())
     return repr(float(surface))

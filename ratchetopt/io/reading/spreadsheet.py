@@ -1,12 +1,15 @@
 """Spreadsheets (Excel and OpenDocument), each sheet as tab-separated text."""
 
 import io
+import itertools
 import re
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ratchetopt.errors import InputError
+from ratchetopt.io.reading.cells import UNCOMPUTED
+from ratchetopt.io.reading.sheet_markup import Markup, column_number, read_markup
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 # A sheet is unpacked into a full rectangle, so one far cell costs as much as millions of near ones.
@@ -16,6 +19,25 @@ _EXCEL_PLACE = re.compile(rb"""\sr\s*=\s*["']\$?([A-Za-z]*)\$?(\d+)""")
 _ODS_TAG = re.compile(rb"<(?:\w+:)?(table|table-row|(?:covered-)?table-cell|s)([\s/][^<>]*)?>")
 _ODS_REPEAT = re.compile(rb"""(?:-repeated|:c)\s*=\s*["']\+?(\d+)""")
 _SEPARATORS = re.compile(r'[\t\r\n"]')
+_NUMERIC_ROW = re.compile(r"(?:^|\t)-?[\d#][^\t\n]*\t+-?[\d#].*", re.MULTILINE)
+
+
+class Sheet(NamedTuple):
+    """A sheet as its program shows it: tab-separated text, with the sheet's own row numbers.
+
+    `doubts` and `hints` are as in `Source`.
+    """
+
+    name: str
+    text: str
+    doubts: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
+    is_visible: bool = True
+
+    @property
+    def numeric_rows(self) -> int:
+        """How many rows have two numbers or errors side by side."""
+        return sum(1 for _ in _NUMERIC_ROW.finditer(self.text))
 
 
 def is_spreadsheet(raw: bytes, suffix: str) -> bool:
@@ -30,7 +52,7 @@ def _excel_cells(xml: bytes) -> int:
         rows = max(rows, int(match[2][:12]))
         if (len(match[1]), match[1].upper()) > (len(letters), letters):
             letters = match[1].upper()
-    return rows * sum(26**i * (letter - 64) for i, letter in enumerate(letters[:8][::-1]))
+    return rows * column_number(letters.decode())
 
 
 def _ods_cells(xml: bytes) -> int:
@@ -76,8 +98,8 @@ def _require_modest(raw: bytes) -> None:
         )
 
 
-def sheets(raw: bytes) -> Iterator[tuple[str, str]]:
-    """The name and the text of each visible sheet. Its row numbers are the sheet's own.
+def read_sheets(raw: bytes) -> list[Sheet]:
+    """Every sheet of a workbook.
 
     Raises:
         InputError: If the file is damaged, or would expand past the limits.
@@ -87,27 +109,60 @@ def sheets(raw: bytes) -> Iterator[tuple[str, str]]:
     try:
         if raw.startswith(_ZIP):
             _require_modest(raw)
-        book = calamine.load_workbook(io.BytesIO(raw))
-        for sheet in book.sheets_metadata:
-            if sheet.visible == calamine.SheetVisibleEnum.Visible:
-                rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-                # Column numbers count from the first column in use, as a reader would count.
-                first = min(
-                    (i for row in rows for i, cell in enumerate(row) if cell != ""), default=0
-                )
-                lines = (
-                    "\t".join(_SEPARATORS.sub(" ", str(c)) for c in row[first:]) for row in rows
-                )
-                yield sheet.name, "\n".join(lines)
+        book, markup = calamine.load_workbook(io.BytesIO(raw)), read_markup(raw)
+        return [
+            _as_shown(
+                sheet.name,
+                book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False),
+                markup.get(sheet.name, Markup()),
+            )._replace(is_visible=sheet.visible == calamine.SheetVisibleEnum.Visible)
+            for sheet in book.sheets_metadata
+        ]
     except InputError:
         raise
-    except (
-        calamine.CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-    ) as cause:
+    # A damaged file can fail in the archive, its XML or either library, each in its own way.
+    except Exception as cause:
         raise InputError(f"it cannot be read as a spreadsheet ({cause}).") from None
+
+
+def _as_shown(name: str, values: Sequence[Sequence[object]], markup: Markup) -> Sheet:
+    rows = [[_SEPARATORS.sub(" ", str(value)) for value in row] for row in values]
+    for (row, column), text in markup.errors.items():
+        rows += [[] for _ in range(len(rows), row + 1)]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = _SEPARATORS.sub(" ", text)
+    # Column numbers count from the first column in use, as a reader would count.
+    first = min((i for row in rows for i, cell in enumerate(row) if cell), default=0)
+    width = max(map(len, rows), default=0)
+    hidden_rows = [
+        i for span in markup.hidden_rows for i in range(len(rows))[span.start : span.stop]
+    ]
+    hidden_columns = [
+        i for span in markup.hidden_columns for i in range(width)[span.start : span.stop]
+    ]
+    lost = [f"row {i + 1}" for i in hidden_rows if any(rows[i])]
+    lost += [
+        f"column {_letters(i)}" for i in hidden_columns if any(any(r[i : i + 1]) for r in rows)
+    ]
+    for i in hidden_rows:
+        rows[i] = []
+    for cells, i in itertools.product(rows, hidden_columns):
+        cells[i : i + 1] = [""]
+    doubts, hints = [], []
+    if lost:
+        listed = ", ".join(lost[:4]) + (f" and {len(lost) - 4} more" if len(lost) > 4 else "")
+        doubts.append(
+            f"what is hidden on the sheet {name!r} was left out: {listed}. Unhide or delete it."
+        )
+    if uncomputed := [at for at, text in markup.errors.items() if text == UNCOMPUTED]:
+        row, column = uncomputed[0]
+        hints.append(
+            f"the formula in {_letters(column)}{row + 1} was never computed. Open the file in a "
+            "spreadsheet program, recalculate it and save it."
+        )
+    text = "\n".join("\t".join(row[first:]) for row in rows)
+    return Sheet(name, text, tuple(doubts), tuple(hints))
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)

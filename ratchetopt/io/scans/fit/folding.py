@@ -11,8 +11,8 @@ from numpy.polynomial import Polynomial
 from scipy import fft
 
 from ratchetopt.errors import InputError
-from ratchetopt.io.profiles.scan_fit import polyline
-from ratchetopt.io.profiles.scan_fit.period import without_spikes
+from ratchetopt.io.scans.fit import polyline
+from ratchetopt.io.scans.fit.period import without_spikes
 
 # More points than this in a period add time, but nothing that their medians lack.
 _ENOUGH_POINTS = 1500

@@ -1,4 +1,4 @@
-"""Delimited text: find what separates the cells, split the rows, and write CSV."""
+"""Delimited text: find what separates the cells, and split the rows."""
 
 import csv
 import itertools
@@ -6,9 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ratchetopt.errors import InputError
-from ratchetopt.io.profiles.cells import clean, is_number, is_skipped
-from ratchetopt.io.profiles.drawing import WHOLE_PERIOD, Export
-from ratchetopt.io.profiles.wall_names import surface_text
+from ratchetopt.io.reading.cells import clean, is_number, is_skipped
 
 # A row's number, from 1, and its cells as they stand.
 Row = tuple[int, list[str]]
@@ -99,16 +97,3 @@ def _delimiter(lines: list[str]) -> str:
     filled = {tuple(i for i, cell in enumerate(cells) if cell) for cells in found[best]}
     is_aligned = len({places[:2] for places in filled}) > 1 and len(set(map(len, filled))) == 1
     return _ALIGNING_TABS if is_aligned else best
-
-
-def render(export: Export) -> str:
-    """CSV. The last row starts the next period, so it repeats the first one's wall."""
-    unit = f" ({export.unit})" if export.unit else ""
-    has_temperatures = export.groove.temperature_ratios is not None
-    rows = [[f"x{unit}", f"y{unit}", "accommodation", "temperature_ratio"]]
-    walls = export.walls
-    for (x, y), wall in zip(export.points.tolist(), [*walls, walls[0]], strict=True):
-        assert wall.surface is not None
-        rows.append([repr(x), repr(y), surface_text(wall.surface), repr(wall.temperature_ratio)])
-    lines = [",".join(row[: 3 + has_temperatures]) for row in rows]
-    return "\n".join([*[f"# {WHOLE_PERIOD}"] * export.looks_doubtful, *lines, ""])

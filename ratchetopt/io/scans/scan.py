@@ -2,23 +2,20 @@
 
 import functools
 import math
+from pathlib import Path
 
 import numpy as np
 
-from ratchetopt._files import PathLike
 from ratchetopt.errors import InputError
-from ratchetopt.io.profiles import instruments, scan_table
 from ratchetopt.io.profiles.drawing import Drawing
 from ratchetopt.io.profiles.one_period import to_profile
-from ratchetopt.io.profiles.scan_fit.doubts import doubts_about
-from ratchetopt.io.profiles.scan_fit.folding import Folding, fold
-from ratchetopt.io.profiles.scan_fit.period import UNCLEAR, Repeat, find_period
-from ratchetopt.io.profiles.sources import Source, naming, warn_about
-from ratchetopt.io.profiles.table import Columns, checked_columns
-from ratchetopt.io.profiles.trace import Trace
-from ratchetopt.io.profiles.units import Units, checked_units
 from ratchetopt.io.profiles.wall_names import Wall, parse_surface
-from ratchetopt.model.checks import checked_positive
+from ratchetopt.io.reading.sources import naming, warn_about
+from ratchetopt.io.reading.units import period_doubts
+from ratchetopt.io.scans.fit.doubts import doubts_about
+from ratchetopt.io.scans.fit.folding import Folding, fold
+from ratchetopt.io.scans.fit.period import UNCLEAR, Repeat, find_period
+from ratchetopt.io.scans.trace import Trace
 from ratchetopt.model.grooves import Profile
 from ratchetopt.model.surfaces import SurfaceLike
 
@@ -38,7 +35,7 @@ class Scan:
         stylus_radius: In metres, or None if it is unknown.
     """
 
-    def __init__(self, path: PathLike, trace: Trace, period: float | None) -> None:
+    def __init__(self, path: Path, trace: Trace, period: float | None, period_unit: float) -> None:
         kept = trace.measured()
         self.x: np.ndarray = trace.x[kept]
         self.height: np.ndarray = trace.height[kept]
@@ -47,7 +44,7 @@ class Scan:
         self.stylus_radius = trace.stylus_radius
         self._even_x = np.sort(trace.unrounded_x()[kept])
         self._path, self._read_doubts = path, trace.doubts
-        self._given = None if period is None else self._in_metres(period, trace.unit)
+        self._given = None if period is None else self._in_metres(period, period_unit)
         self._warned = set(trace.doubts)
 
     def _in_metres(self, period: float, unit: float) -> float:
@@ -84,7 +81,7 @@ class Scan:
             mismatch > UNCLEAR or abs(self._own_period / period - 1) > _SAME_PERIOD
         ):
             return [f"the trace does not repeat after period = {period:g} m. Leave `period` out."]
-        return []
+        return period_doubts(period)
 
     @functools.cached_property
     def doubts(self) -> tuple[str, ...]:
@@ -103,8 +100,9 @@ class Scan:
 
     @property
     def period(self) -> float:
-        """In metres. Warns if it is not clear; raises if nothing repeats."""
+        """In metres. Warns if it is unclear or implausible; raises if nothing repeats."""
         if self._given is not None:
+            warn_about(self._path, self._unsaid(period_doubts(self._given)))
             return self._given
         warn_about(self._path, self._unsaid(self._period_doubts))
         return self._own_period
@@ -188,60 +186,3 @@ class Scan:
 
     def __repr__(self) -> str:
         return f"<Scan of {len(self.x):,} points over {np.ptp(self.x):.4g} m, from {self._path}>"
-
-
-def read_scan(
-    path: PathLike,
-    period: float | None = None,
-    units: Units | None = None,
-    columns: Columns | None = None,
-    stylus_radius: float | None = None,
-) -> Scan:
-    """A profilometer's trace of many periods, which may be tilted and noisy, and have dropouts.
-
-    docs/formats.md has the method, the formats and the limits.
-
-    Args:
-        path: Delimited text or a spreadsheet, such as an export of Dektak or Gwyddion. With the
-            `[instruments]` extra, also an instrument's own file.
-        period: In metres. A number too large for that is in the file's unit of x, as in
-            `read_profile`. By default it is found, which takes about two periods.
-        units: Of x and of the height, such as `("mm", "um")`, in place of the file's.
-        columns: The x and height columns, by name or by number from 0.
-        stylus_radius: In metres, in place of the file's. It only decides a warning.
-
-    Returns:
-        The scan: `.x`, `.height` and `.period` in metres, the mean groove `.profile()`, and each
-        single one in `.profiles()`.
-
-    Raises:
-        InputError: If the file is broken, ambiguous, too large, or gives no units.
-
-    Warns:
-        AccuracyWarning: On use, if there is no clear period or a stylus could not have followed
-            a wall.
-
-    Example:
-        >>> import pathlib, tempfile
-        >>> import numpy as np
-        >>> import ratchetopt as ro
-        >>> x = np.arange(0, 200, 0.3)
-        >>> path = pathlib.Path(tempfile.mkdtemp(), "trace.txt")
-        >>> np.savetxt(path, np.c_[x, np.interp(x + 17, [0, 5], [0, -15], period=50)])
-        >>> scan = ro.read_scan(path, units="um")
-        >>> round(scan.period * 1e6, 2), scan.profile().vertices.round(3).tolist()
-        (50.0, [[0.0, 0.0], [0.1, -0.3], [1.0, 0.0]])
-    """
-    period = None if period is None else checked_positive("period", period)
-    radius = None if stylus_radius is None else checked_positive("stylus_radius", stylus_radius)
-    sizes, columns, source = checked_units(units), checked_columns(columns), Source(path)
-    with naming(path):
-        if source.has_tables:
-            trace = source.parsed(lambda text: scan_table.parse(text, columns, sizes))
-        else:
-            trace = instruments.read(path, sizes)
-        doubts = (*trace.doubts, *source.doubts)
-        trace = trace._replace(stylus_radius=radius or trace.stylus_radius, doubts=doubts)
-        scan = Scan(path, trace, period)
-    warn_about(path, doubts)
-    return scan

@@ -7,8 +7,6 @@ import numpy as np
 from ratchetopt.errors import InputError
 
 MOST_SCAN_POINTS = 10_000_000
-# A stand-in such as -9999 lies this many times the range of the real heights away from them.
-_FAR_OFF = 10
 
 
 class Trace(NamedTuple):
@@ -31,10 +29,6 @@ class Trace(NamedTuple):
     def measured(self) -> np.ndarray:
         """The indices of the points that are no dropouts, by growing x."""
         kept = np.flatnonzero((np.abs(self.x) < 1e100) & (np.abs(self.height) < 1e100))
-        levels = np.unique(self.height[kept])
-        if len(levels) > _FAR_OFF:
-            reach = _FAR_OFF * (levels[-2] - levels[1])
-            kept = kept[np.abs(self.height[kept] - levels[len(levels) // 2]) <= reach]
         if len(kept) < 2 or not np.ptp(self.x[kept]) > 1e-100:
             raise InputError("a scan needs at least two measured points with different x.")
         kept = kept if self.x[kept[0]] <= self.x[kept[-1]] else kept[::-1]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ratchetopt.io.profiles.drawing import has_odd_depth
-from ratchetopt.io.profiles.scan_fit import polyline
-from ratchetopt.io.profiles.scan_fit.folding import Folding
+from ratchetopt.io.scans.fit import polyline
+from ratchetopt.io.scans.fit.folding import Folding
 
 # In degrees from the trace's x: no common tip is slender enough to follow a steeper wall.
 _STEEPEST = 80

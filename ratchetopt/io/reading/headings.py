@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ratchetopt.io.profiles.cells import BLANKS, clean, is_number
-from ratchetopt.io.profiles.units import METRES
+from ratchetopt.io.reading.cells import BLANKS, clean, is_number
+from ratchetopt.io.reading.units import METRES
 
 _ANY_UNIT = "|".join(sorted(map(re.escape, METRES), key=len, reverse=True))
 # In running text these three are more often a word than a unit.
@@ -20,7 +20,8 @@ _ROLES = {
     "x": rf"{_BEFORE}x{_AFTER}|(?:lateral|horizontal|position|distance|(?:scan )?length){_AFTER}",
     "y": rf"{_BEFORE}y{_AFTER}",
     "z": rf"{_BEFORE}z{_AFTER}",
-    "height": rf"(?:height|elevation|altitude|vertical|raw|(?:total )?profile){_AFTER}",
+    "height": r"(?:height|elevation|altitude|topography|z[ _-]?sensor|vertical|raw"
+    rf"|(?:total )?profile){_AFTER}",
     "accommodation": r"accommodation(?:[ _-](?:coefficient|kind|type))?",
     "wall": r"wall(?:[ _-](?:coefficient|kind|type))?",
     "temperature_ratio": r"temperature[ _-]?ratio",
@@ -32,6 +33,7 @@ _COMMENT_MARK = re.compile(r"^(?:[#%!;\s]|//)+")
 _LABEL = re.compile(r"^(?:columns?|fields?|units?)\s*[:=]?\s+|^(?:columns?|fields?|units?)[:=]")
 _WORD = re.compile(r"\"[^\"]*\"|[(\[][^(\[)\]]*[)\]]|[^\s,;|(\[]+")
 _JOINING_WORDS = ("in", "/", "%", "ratio", "coefficient", "kind", "type")
+_SENTENCE_WORDS = ("and", "are", "is", "of", "the", "vs", "vs.", "versus", "against")
 _LONGEST_HEADING = 200
 
 
@@ -86,7 +88,9 @@ def header_readings(line: str, cells: list[str] | None) -> Iterator[list[Heading
         splits.insert(0, [_LABEL.sub("", first), *cells[1:]])
     for split in splits:
         headings = [parse_heading(cell) for cell in split]
-        if sum(bool(h.text) for h in headings) > 1 and not any(is_number(h.text) for h in headings):
+        if sum(bool(h.text) for h in headings) > 1 and not any(
+            is_number(h.text) or h.text in _SENTENCE_WORDS for h in headings
+        ):
             yield headings
 
 

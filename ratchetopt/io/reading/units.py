@@ -6,9 +6,11 @@ Letter case carries no meaning here, because instruments write "MM" and never me
 from collections.abc import Sequence
 
 from ratchetopt.errors import InputError, unknown_name
-from ratchetopt.io.profiles.cells import clean
+from ratchetopt.io.reading.cells import clean
 
 Units = str | Sequence[str]
+# The units of x and of the height, in metres.
+Sizes = tuple[float, float]
 
 _PREFIXES = {"": 1.0, "centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
 _SYMBOLS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12}
@@ -34,6 +36,9 @@ METRES = (
     }
 )
 
+# In metres. Below this a groove is a few atoms wide; above it, only a high vacuum is rarefied.
+_PLAUSIBLE_PERIODS = 1e-8, 1e-2
+
 
 def metres(unit: object) -> float:
     """The size of a unit of length in metres. Raises `InputError` if it is unknown."""
@@ -42,7 +47,7 @@ def metres(unit: object) -> float:
     return METRES[clean(unit)]
 
 
-def checked_units(units: Units | None) -> tuple[float, float] | None:
+def checked_units(units: Units | None) -> Sizes | None:
     """The sizes in metres of the units of x and of the height, from one name or a pair."""
     if units is None:
         return None
@@ -50,6 +55,16 @@ def checked_units(units: Units | None) -> tuple[float, float] | None:
     if not isinstance(pair, Sequence) or len(pair) != 2:
         raise InputError(f"units = {units!r} must be one unit, or a pair such as ('mm', 'um').")
     return metres(pair[0]), metres(pair[1])
+
+
+def period_doubts(period: float) -> list[str]:
+    """A doubt if a period, in metres, suggests that its file states the wrong unit."""
+    if _PLAUSIBLE_PERIODS[0] <= period <= _PLAUSIBLE_PERIODS[1] * (1 + 1e-9):
+        return []
+    return [
+        f"the period comes to {period:.4g} m, which is implausible, so the unit may be wrong. Give "
+        "the right one as `units`."
+    ]
 
 
 def symbol(size: float) -> str:

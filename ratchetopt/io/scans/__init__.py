@@ -1,0 +1,1 @@
+"""Measured traces and maps: reading them, and fitting their grooves."""
