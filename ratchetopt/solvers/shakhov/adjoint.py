@@ -10,8 +10,8 @@ from ratchetopt.solvers.shakhov.equation import FORCE_Y, KineticEquation, joined
 from ratchetopt.solvers.shakhov.resolution import ShakhovResolution
 from ratchetopt.solvers.shakhov.sweep import Sweeper
 
-# A gradient needs fewer digits than the value whose differences it is compared with.
-_LOOSER = 100.0
+# A gradient needs only this share of the digits of the value, from which differences are taken.
+_DIGITS = 2 / 3
 _STEP = 1e-30
 
 
@@ -129,6 +129,6 @@ class AdjointEquation:
             return last[0].state
 
         start = np.zeros_like(scales) if start is None else start
-        fixed_point(step, start, scales, _LOOSER * resolution.tolerance, resolution.most_sweeps)
+        fixed_point(step, start, scales, resolution.tolerance**_DIGITS, resolution.most_sweeps)
         # The next solve overwrites the sweeper's arrays.
         return Adjoint(*(part.copy() for part in last[0]))

@@ -23,8 +23,8 @@ class ShakhovResolution:
     """
 
     cell_size: float = 0.3
-    directions: int = 64
-    speeds: int = 12
+    directions: int = 96
+    speeds: int = 8
     tolerance: float = 1e-8
     most_sweeps: int = 1000
 
@@ -40,9 +40,9 @@ class ShakhovResolution:
 
 
 PRESETS = {
-    "coarse": ShakhovResolution(0.55, 48, 8, 1e-6),
+    "coarse": ShakhovResolution(0.5, 48, 6, 1e-6),
     "default": ShakhovResolution(),
-    "fine": ShakhovResolution(0.17, 112, 16),
+    "fine": ShakhovResolution(0.17, 144, 11),
 }
 
 

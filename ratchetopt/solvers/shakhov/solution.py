@@ -22,6 +22,8 @@ from ratchetopt.solvers.shakhov.velocities import grid_for
 
 # Friction may heat the gas this far past the velocity grid's temperature, which is then raised.
 _MOST_HEATING, _MOST_GRIDS = 1.4, 4
+# The least relative residual that rounding lets the iteration reach.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +132,14 @@ class SolvedEngine:
 
     def _solve(self, discretisation: Discretisation) -> Solution:
         equation = self._equation
+        # Near equilibrium, the results are as small as what drives them.
+        temperatures, speed = equation.parameters.temperatures, equation.parameters.speed
+        drive = min(np.ptp(temperatures) / np.min(temperatures) + abs(speed), 1)
         state, sweeps = fixed_point(
             equation.step,
             equation.first_guess() if self._near is None else self._near.state,
             equation.norm_weights(),
-            self._resolution.tolerance,
+            max(self._resolution.tolerance * drive, _ROUNDING),
             self._resolution.most_sweeps,
         )
         moments, loads = equation.parts(state)[0], _segment_loads(equation)

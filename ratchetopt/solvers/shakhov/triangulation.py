@@ -5,11 +5,13 @@ import pythoncdt
 import shapely
 
 # How fast triangles grow with the distance from a wall, and from a corner, per unit of cell size.
-_WALL_GROWTH, _CORNER_GROWTH = 2.0, 2.0
+_WALL_GROWTH, _CORNER_GROWTH = 1.0, 1.4
 # At a knife edge, and at the bottom of a sharp notch, triangles are smaller by these factors.
 _EDGE_GRADING, _NOTCH_GRADING = 6.0, 1.5
-# A triangle is split if its area exceeds this times the square of the size wanted there.
-_LARGEST_AREA = 0.6
+# Next to a short segment, a triangle is at most this many times as wide.
+_MOST_SEGMENTS_WIDE = 2.0
+# An inner edge is split if it exceeds the size wanted there by this factor.
+_LONGEST_EDGE = 1.4
 _SMOOTHING_STEPS = 2
 
 
@@ -30,13 +32,19 @@ class _SizeField:
     def __init__(self, vertices: np.ndarray, height: float, size: float, wall_size: float) -> None:
         top = [[0.0, height], [1.0, height]]
         self._walls = shapely.MultiLineString([vertices, top])
+        # A small zone gets as many triangles as one of unit area.
+        wall_size *= min(shapely.Polygon(zone_corners(vertices, height)).area, 1.0) ** 0.5
         self._size, self._wall_size = size, wall_size
         steps = np.diff(vertices @ [1, 1j])
         # The first vertex and the last are the same tooth tip.
-        turns = np.angle(np.append(steps, steps[0]) / np.append(steps[-1], steps)) / np.pi
+        before, after = np.append(steps[-1], steps), np.append(steps, steps[0])
+        turns = np.angle(after / before) / np.pi
         grading = np.where(turns < 0, _EDGE_GRADING, _NOTCH_GRADING)
         self._corners = vertices
-        self._corner_sizes = wall_size / (1 + (grading - 1) * np.sqrt(np.abs(turns)))
+        self._corner_sizes = np.minimum(
+            wall_size / (1 + (grading - 1) * np.sqrt(np.abs(turns))),
+            _MOST_SEGMENTS_WIDE * np.minimum(np.abs(before), np.abs(after)),
+        )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         to_wall = shapely.distance(self._walls, shapely.points(points))
@@ -81,16 +89,18 @@ def _smoothed(nodes: np.ndarray, triangles: np.ndarray, boundary_count: int) -> 
     return np.vstack([nodes[:boundary_count], np.where(may_move[:, None], means, inner)])
 
 
-def _new_nodes(points: np.ndarray, sizes: _SizeField) -> np.ndarray:
-    """The centres of triangles [triangle, 3, 2] that are too large, the worst first, kept apart."""
-    centres, areas = points.mean(axis=1), triangle_areas(points)
-    excess = areas / (_LARGEST_AREA * sizes(centres) ** 2)
+def _new_nodes(nodes: np.ndarray, triangles: np.ndarray, sizes: _SizeField) -> np.ndarray:
+    """The midpoints of inner edges that are too long: the worst first, and kept apart."""
+    pairs = np.sort(np.column_stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()]))
+    pairs, uses = np.unique(pairs, axis=0, return_counts=True)
+    starts, ends = nodes[pairs[uses == 2].T]
+    middles, lengths = (starts + ends) / 2, np.linalg.norm(ends - starts, axis=1)
+    excess = lengths / (_LONGEST_EDGE * sizes(middles))
     chosen: list[int] = []
     for index in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 1)]:
-        apart = np.linalg.norm(centres[chosen] - centres[index], axis=1)
-        if np.all(apart > 1.5 * np.sqrt(areas[index])):
+        if np.all(np.linalg.norm(middles[chosen] - middles[index], axis=1) > 0.6 * lengths[index]):
             chosen.append(index)
-    return centres[chosen]
+    return middles[chosen]
 
 
 def triangulate(
@@ -122,7 +132,7 @@ def triangulate(
     sides = places.astype(int)
     nodes = corners[sides] + (places - sides)[:, None] * (ends - corners)[sides]
     triangles = _delaunay(nodes, len(places))
-    while len(added := _new_nodes(nodes[triangles], sizes)):
+    while len(added := _new_nodes(nodes, triangles, sizes)):
         nodes = np.vstack([nodes, added])
         for _ in range(_SMOOTHING_STEPS):
             nodes = _smoothed(nodes, _delaunay(nodes, len(places)), len(places))

@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 from ratchetopt.solvers.shakhov.resolution import ShakhovResolution
 
 # The top speed, in thermal speeds of the hottest gas.
-_REACH = 3.9
+_REACH = 4.0
 
 
 def circle(count: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def circle(count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class VelocityGrid:
-    """Evenly spread directions, times Gauss-Legendre speeds that crowd towards zero.
+    """Evenly spread directions, times speeds from a Gauss rule for Maxwellians.
 
     Attributes:
         direction_count: A multiple of 4.
@@ -47,15 +47,19 @@ class VelocityGrid:
     @property
     def mode_count(self) -> int:
         """The number of polynomials in the direction that describe a flux at a wall."""
-        return self.direction_count // 4
-
-    @property
-    def top_speed(self) -> float:
-        return _REACH * math.sqrt(self.hottest) + self.drift
+        return max(self.direction_count // 6, 6)
 
     @property
     def _linear_share(self) -> float:
-        return 0.8 * math.sqrt(self.coldest / self.hottest)
+        """The speed is a parabola in a variable t from 0 to 1, with this share linear in t."""
+        return (self.coldest / self.hottest) ** 0.3
+
+    @property
+    def _top_speed(self) -> float:
+        return _REACH * math.sqrt(self.hottest) + self.drift
+
+    def _speed_at(self, t: np.ndarray) -> np.ndarray:
+        return self._top_speed * t * (self._linear_share + (1 - self._linear_share) * t)
 
     @functools.cached_property
     def directions(self) -> np.ndarray:
@@ -65,20 +69,29 @@ class VelocityGrid:
 
     @functools.cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        nodes, weights = legendre.leggauss(self.speed_count)
-        t, linear = (nodes + 1) / 2, self._linear_share
-        speeds = self.top_speed * t * (linear + (1 - linear) * t)
-        return speeds, self.top_speed * (linear + 2 * (1 - linear) * t) * weights / 2 * speeds
+        """Gauss's nodes in t for the weight of the hottest Maxwellian, and their plain weights."""
 
-    @property
+        def maxwellian(t: np.ndarray) -> np.ndarray:
+            return np.exp(-((_REACH * self._speed_at(t) / self._top_speed) ** 2))
+
+        # Golub and Welsch's eigenproblem: that of t, among polynomials orthonormal on a fine rule.
+        x, fine = legendre.leggauss(4 * self.speed_count + 40)
+        t = (x + 1) / 2
+        roots = np.sqrt(maxwellian(t) * fine / 2)
+        basis = np.linalg.qr(roots[:, None] * legendre.legvander(x, self.speed_count - 1)).Q
+        nodes, vectors = np.linalg.eigh(basis.T @ (t[:, None] * basis))
+        return nodes, (roots @ basis @ vectors) ** 2 / maxwellian(nodes)
+
+    @functools.cached_property
     def speeds(self) -> np.ndarray:
         """[speed], in c1."""
-        return self._rule[0]
+        return self._speed_at(self._rule[0])
 
-    @property
+    @functools.cached_property
     def weights(self) -> np.ndarray:
         """[speed], for the integral of a function times the speed."""
-        return self._rule[1]
+        (t, weights), linear = self._rule, self._linear_share
+        return weights * self._top_speed * (linear + 2 * (1 - linear) * t) * self.speeds
 
     @functools.cached_property
     def channel_speeds(self) -> np.ndarray:
@@ -104,13 +117,13 @@ class VelocityGrid:
         """[..., speed]: the weights that interpolate a function of the grid's speeds at others.
 
         They are exact for 1, the speed and its square, so depositing molecules by them conserves
-        number, momentum and energy. Past the top speed they continue a fitted parabola.
+        number, momentum and energy. Past the last speed they continue a fitted parabola.
         """
-        inside = np.where(speeds.real < self.top_speed, speeds, self.top_speed)
-        linear, scaled = self._linear_share, inside / self.top_speed
+        inside = np.where(speeds.real < self.speeds[-1], speeds, self.speeds[-1])
+        linear, scaled = self._linear_share, inside / self._top_speed
         t = 2 * scaled / (linear + np.sqrt(linear**2 + 4 * (1 - linear) * scaled))
         degree = self.speed_count - 1
-        at_nodes = legendre.legvander(legendre.leggauss(self.speed_count)[0], degree)
+        at_nodes = legendre.legvander(2 * self._rule[0] - 1, degree)
         beyond = np.stack([speeds - inside, speeds**2 - inside**2], axis=-1)
         parabola = np.linalg.pinv(np.vander(self.speeds, 3, increasing=True))[1:]
         return legendre.legvander(2 * t - 1, degree) @ np.linalg.inv(at_nodes) + beyond @ parabola
