@@ -23,6 +23,7 @@ from .model.closed_forms import at_rest as at_rest
 from .model.closed_forms import efficiency_estimate as efficiency_estimate
 from .model.device import Device as Device
 from .model.engine import Engine as Engine
+from .model.family import Family as Family
 from .model.gases import Gas as Gas
 from .model.groove_families import RayGuide as RayGuide
 from .model.groove_families import Square as Square

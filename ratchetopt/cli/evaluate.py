@@ -22,7 +22,8 @@ from ratchetopt.io.study_file import keys_of
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.performance import Performance
-from ratchetopt.solvers.interface import SOLVERS, FredholmResult, FredholmSolver
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import SOLVERS, solver_for
 
 Solve = Callable[[Engine], Performance]
 
@@ -83,7 +84,7 @@ def _solver(case: Case, flags: Flags) -> tuple[str, Solve, str]:
     if "solver" not in flags and ("rtol" in flags or "resolution" in flags):
         named = "tpmc" if "rtol" in flags else "fredholm"
     is_free = named is None and "resolution" not in table
-    reason = FredholmSolver().refusal(as_engine(case.subject)) if is_free else ""
+    reason = solver_for().refusal(as_engine(case.subject)) if is_free else ""
     solver = str(named or ("tpmc" if reason else "fredholm")).lower()
     function = _function(solver)
     keys, settings = keys_of(function), {}
@@ -100,12 +101,13 @@ def _solver(case: Case, flags: Flags) -> tuple[str, Solve, str]:
 
 
 def _at_best_speed(subject: Subject) -> Subject:
-    from ratchetopt.design.problem.bounds import working_speed
+    from ratchetopt.design.searches.evaluation import working_speed
     from ratchetopt.design.searches.parameter_search import optimize
 
-    solved = FredholmSolver().stand_in(subject)
+    solver = solver_for(as_engine(subject))
+    solved = stand_in(solver, subject)
     try:
-        speed = working_speed(solved, "default")
+        speed = working_speed(solver, solved)
     except SolverLimitError as cause:
         raise SolverLimitError(
             f"The best speed takes the Fredholm solver, so give --speed or --simplify. {cause}"
@@ -128,7 +130,7 @@ def _at_best_speed(subject: Subject) -> Subject:
 
 
 def _error(result: Performance) -> Report:
-    if not isinstance(result, FredholmResult):
+    if not hasattr(result, "error"):
         return Report("", {}, [])
     text = f"about {100 * result.error.efficiency:.1g}% in efficiency (absolute)"
     return Report(labelled({"error": text}), {"error": result.error.to_dict()}, [])

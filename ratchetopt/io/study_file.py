@@ -16,11 +16,11 @@ from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
 from ratchetopt.io.toml_tables import Table, checked_table, read_toml, refuse_quoted_numbers
-from ratchetopt.model.checks import build, checked_count, checked_number
+from ratchetopt.model.checks import checked_count, checked_number
 from ratchetopt.model.device import Device, Subject
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove
-from ratchetopt.solvers.interface import EqualCells, Resolution
+from ratchetopt.solvers.registry import solver_for
 
 Result = TypeVar("Result")
 
@@ -115,8 +115,7 @@ class StudyFile:
         """
         table = self.table(command, [*keys_of(function), *also])
         if isinstance(resolution := table.get("resolution"), Mapping):
-            kind = EqualCells if "cells" in resolution else Resolution
-            table["resolution"] = build(kind, resolution)
+            table["resolution"] = vars(solver_for(resolution=resolution))["resolution"]
         if "over" in table:
             over = checked_table("over", table["over"])
             table["over"] = {name: _swept(name, given) for name, given in over.items()}

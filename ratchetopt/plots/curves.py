@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from ratchetopt.design.problem.bounds import working_speed
 from ratchetopt.design.result.design import Design
+from ratchetopt.design.searches.evaluation import working_speed
 from ratchetopt.design.surveys.sweeps import sweep
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.device import Subject, as_engine
@@ -19,7 +19,8 @@ from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
 from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.labels import has_si, label, scale, shown_result
 from ratchetopt.plots.useful_range import DRIVEN_COLOUR, limit_height, useful_range
-from ratchetopt.solvers.interface import FredholmSolver
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import solver_for
 
 if TYPE_CHECKING:
     from ratchetopt.study.explore import Exploration
@@ -79,9 +80,10 @@ def plot_operating_curve(
     """
     subject = subject.subject if isinstance(subject, Design) else subject
     as_engine(subject)
-    solved = FredholmSolver().stand_in(subject)
+    solver = solver_for(as_engine(subject))
+    solved = stand_in(solver, subject)
     if speeds is None:
-        best = working_speed(solved, "default")
+        best = working_speed(solver, solved)
         if best == 0:
             raise InputError("This engine has no force at rest, so no working range. Give speeds.")
         speeds = np.linspace(0, _PAST_THE_STALL * best, 34)

@@ -1,6 +1,7 @@
 """The walls with a molecule's path, and the flux along them."""
 
 import itertools
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,8 @@ from ratchetopt.model.grooves import Groove
 from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_or_new
 from ratchetopt.plots.cell import Cell
-from ratchetopt.solvers.interface import sample_path
+from ratchetopt.solvers.protocols import PathSampling
+from ratchetopt.solvers.registry import checker_for
 
 _MOLECULE = Pen("#2a9d8f", False, "molecule")
 # Curves of one colour differ by these.
@@ -65,7 +67,12 @@ def plot_groove(
     if cell.engine is None or not paths:
         cell.draw_legend(ax)
         return ax
-    legs = sample_path(cell.engine.replace(gap=cell.drawn.gap), paths, seed) * cell.period
+    legs = (
+        cast(PathSampling, checker_for()).sample_path(
+            cell.engine.replace(gap=cell.drawn.gap), paths, seed
+        )
+        * cell.period
+    )
     ax.add_collection(LineCollection(list(legs), colors=_MOLECULE.colour, linewidths=0.7))
     cell.draw_legend(ax, _MOLECULE)
     return ax

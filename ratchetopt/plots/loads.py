@@ -5,9 +5,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ratchetopt.design.problem.bounds import working_speed
 from ratchetopt.design.problem.goal import Goal, Objective
 from ratchetopt.design.result.design import Design
+from ratchetopt.design.searches.evaluation import working_speed
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model import outline
 from ratchetopt.model.arrays import Array, Scalar
@@ -19,7 +19,8 @@ from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
 from ratchetopt.plots.cell import Cell, cell_of_result, draw_arrows, draw_signed
 from ratchetopt.plots.labels import label, scale, shown_result
-from ratchetopt.solvers.interface import FredholmSolver
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import solver_for
 
 # What each column of the loads is called, and its unit on an engine and on a device.
 _LOADS = {
@@ -119,14 +120,18 @@ def plot_shape_gradient(
         SolverLimitError: If the Fredholm solver cannot do this engine.
     """
     subject = subject.subject if isinstance(subject, Design) else subject
-    goal, solver, pieces = Goal(objective), FredholmSolver(), checked_count("pieces", pieces)
+    goal, solver, pieces = (
+        Goal(objective),
+        solver_for(as_engine(subject)),
+        checked_count("pieces", pieces),
+    )
     if as_engine(subject).speed == 0 and isinstance(objective, str):
         raise InputError(
             f"At rest the {objective} is 0 for every shape. Give a speed, such as "
-            f"{working_speed(solver.stand_in(subject), 'default'):.3g}."
+            f"{working_speed(solver, subject):.3g}."
         )
     cut = {name: _subdivided(groove, pieces) for name, groove in subject.grooves.items()}
-    cell, solved = Cell.of(subject.replace(**cut)), solver.stand_in(subject)
+    cell, solved = Cell.of(subject.replace(**cut)), stand_in(solver, subject)
     goal.check(solved)
 
     def value(shapes: dict[str, Array]) -> Scalar:

@@ -9,10 +9,11 @@ from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from ratchetopt.errors import SolverLimitError
+from ratchetopt.errors import InputError, SolverLimitError
+from ratchetopt.model.arrays import peek
 from ratchetopt.model.device import Device
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.performance import Estimate, Performance
+from ratchetopt.model.performance import QUANTITIES, Estimate, Performance
 
 SubjectType = TypeVar("SubjectType", bound=Engine | Device)
 # Given the estimate so far and the wall collisions behind it, whether to end a run now.
@@ -77,10 +78,10 @@ class MonteCarlo(Solver, Protocol):
 
 @runtime_checkable
 class Approximating(Protocol):
-    """A solver that designs some engines by solving a simpler one in their place."""
+    """A solver that designs two grooves at the infinite gap, in place of their own."""
 
     def stand_in(self, subject: SubjectType) -> SubjectType:
-        """The simpler engine or device, or the same object if it needs none."""
+        """The engine or device at that gap, or the same object if it is solved as it is."""
 
 
 @runtime_checkable
@@ -96,7 +97,7 @@ class WarmStarting(Protocol):
 
 @runtime_checkable
 class Coarsening(Protocol):
-    """A solver that is slow enough for a search to start at a lower resolution."""
+    """A solver that is slow, so that a search starts at a lower resolution and ends sooner."""
 
     def coarsened(self) -> Solver:
         """The solver for a search's early stages."""
@@ -111,6 +112,14 @@ class Refining(Protocol):
 
     def needs_refinement(self, engine: Engine) -> bool:
         """Whether even a search over a few named parameters could exploit this one's error."""
+
+
+@runtime_checkable
+class Analytic(Protocol):
+    """A solver whose results are so smooth in the speed that a sweep can interpolate them."""
+
+    @property
+    def analytic_in_speed(self) -> bool: ...
 
 
 @runtime_checkable
@@ -138,6 +147,25 @@ def require_able(solver: Solver, engine: Engine) -> None:
     """Raise `SolverLimitError` for an engine that the solver refuses."""
     if reason := solver.refusal(engine):
         raise SolverLimitError(reason)
+
+
+def solved(solver: Solver, engine: Engine, seed: int = 0) -> Performance:
+    """`solver.performance`, once it is sure that the solver takes the engine and gives numbers.
+
+    Raises:
+        SolverLimitError: If the solver refuses the engine, or a result is not finite.
+        InputError: If it returns no `Performance`.
+    """
+    require_able(solver, engine)
+    result = solver.performance(engine, seed)
+    if not isinstance(result, Performance):
+        raise InputError(
+            f"The solver {solver.name} must return a ro.Performance, not a {type(result).__name__}."
+        )
+    numbers = peek([getattr(result, name) for name in QUANTITIES])
+    if numbers is not None and not np.isfinite(numbers).all():
+        raise SolverLimitError(f"The solver {solver.name} gave results that are not finite.")
+    return result
 
 
 def doubts_of(result: object) -> tuple[str, ...]:

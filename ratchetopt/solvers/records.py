@@ -10,7 +10,7 @@ from ratchetopt.errors import InputError
 from ratchetopt.model.checks import build, check_names, checked_array, checked_number
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.flux import Flux
-from ratchetopt.model.performance import QUANTITIES, Performance
+from ratchetopt.model.performance import QUANTITIES, Estimate, Performance
 
 Built = TypeVar("Built")
 
@@ -35,6 +35,30 @@ class Recorded:
         return restored(cls, record, engine=engine)
 
 
+def record_of(result: Performance, solver: str | None = None) -> dict[str, object]:
+    """Any result as plain data, under the name of the solver that was asked for it.
+
+    A user's solver may hand on a built-in one's result, whose own name then goes under "kind".
+    Any other result keeps its four numbers, with their standard errors and its doubts.
+    """
+    if isinstance(result, Recorded):
+        record = result.to_record()
+        is_own = solver in (None, result.solver)
+        return record if is_own else record | {"solver": solver, "kind": result.solver}
+    kind = Estimate if isinstance(result, Estimate) else Performance
+    doubts = {"doubts": list(found)} if (found := getattr(result, "doubts", ())) else {}
+    return {"solver": solver or "", "kind": None, **kind.to_dict(result), **doubts}  # type: ignore[arg-type]
+
+
+def bare_result(record: Mapping[str, object]) -> Performance:
+    """The result that `record_of` wrote for a user's solver."""
+    numbers = {name: value for name, value in record.items() if name != "doubts"}
+    result = restored(Estimate if "stderr" in record else Performance, numbers)
+    if "doubts" in record:
+        vars(result)["doubts"] = _restored_field("doubts", tuple[str, ...], record["doubts"])
+    return result
+
+
 def _stored_types(kind: type) -> dict[str, object]:
     return {
         field.name: field.type
@@ -55,7 +79,7 @@ def restored(kind: type[Built], record: object, **others: object) -> Built:
     if not isinstance(record, Mapping):
         raise InputError(f"{record!r} must be a mapping.")
     types = _stored_types(kind)
-    check_names("key", record, [*types, "solver"])
+    check_names("key", record, [*types, "solver", "kind"])
     stored = {k: _restored_field(k, types[k], v) for k, v in record.items() if k in types}
     return build(kind, stored | others)
 

@@ -2,11 +2,14 @@
 
 import dataclasses
 import importlib
+from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeVar, cast
 
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.engine import Engine
+from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.protocols import Solver
+from ratchetopt.solvers.records import bare_result
 
 # The `solver` argument of a search: an object, a name, or None to let the engine decide.
 SolverLike = Solver | str | None
@@ -48,6 +51,15 @@ def solver_class(name: str) -> type[Solver]:
     return cast(type[Solver], getattr(module, name.capitalize()))
 
 
+def result_from(record: Mapping[str, object], engine: Engine) -> Performance:
+    """The result that `records.record_of` wrote for this engine."""
+    kind = record.get("kind", record["solver"])
+    if kind is None:
+        return bare_result(record)
+    result_type = solver_class(str(kind)).result_type  # type: ignore[attr-defined]
+    return cast(Performance, result_type.from_record(record, engine))
+
+
 def title_of(name: str) -> str:
     """What messages call a solver: "TPMC" for "tpmc", and a user's own by its name."""
     return SOLVERS[name].title if name in SOLVERS else name
@@ -55,7 +67,7 @@ def title_of(name: str) -> str:
 
 def default_name(role: Literal["designs", "checks"], *engines: Engine) -> str:
     """The one solver that has this role for all of these engines."""
-    collisions = any(getattr(engine, "has_collisions", False) for engine in engines)
+    collisions = any(engine.has_collisions for engine in engines)
     return next(k for k, v in SOLVERS.items() if (v.role, v.collisions) == (role, collisions))
 
 

@@ -11,13 +11,12 @@ from optuna.trial import FrozenTrial, TrialState
 from ratchetopt._files import PathLike
 from ratchetopt.design.problem.bounds import Bounds
 from ratchetopt.design.problem.goal import Constraints, Goal, Objective
-from ratchetopt.design.result.check import check_rtol
+from ratchetopt.design.result.check import validated_check
 from ratchetopt.design.surveys.scoring import Scorer
 from ratchetopt.design.surveys.workers import check_workers, open_pool
 from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Subject
-from ratchetopt.solvers.interface import Settings
 from ratchetopt.study.dashboard import write_note
 from ratchetopt.study.definition import StudyProblem
 from ratchetopt.study.exploration import Exploration
@@ -55,7 +54,7 @@ def explore(
     artifacts: PathLike | None = None,
     sampler: str | optuna.samplers.BaseSampler | None = None,
     solver: str = "fredholm",
-    resolution: str | Settings = "default",
+    resolution: object = "default",
     rtol: float = 0.01,
     allow_overlap: bool = False,
     polish: int = 3,
@@ -129,7 +128,8 @@ def explore(
     problem = StudyProblem(SearchSpace(engine, vary, families), goals, scorer)
     problem.check()
     total, count = checked_count("trials", trials), checked_count("polish", polish)
-    precision, seed = check_rtol(check), checked_count("seed", seed, least=0)
+    precision, seed = check, checked_count("seed", seed, least=0)
+    validated_check(check)
     check_workers(workers, executor)
     name, location = name or problem.default_name(), StudyLocation(storage)
 

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 import optuna
-import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
+from ratchetopt.design.problem.definition import Problem, Solution
 from ratchetopt.design.problem.goal import Goal
-from ratchetopt.design.result.check import RTOL
+from ratchetopt.design.result.check import CheckLike
 from ratchetopt.design.result.design import Design, design_of
-from ratchetopt.design.result.finishing import finished
-from ratchetopt.design.searches.parameter_search import Search
-from ratchetopt.design.surveys.scoring import seed_for
+from ratchetopt.design.result.finishing import UNCHECKED_RTOL, finished
+from ratchetopt.design.searches.parameter_search import ParameterSearch
+from ratchetopt.design.seeds import seed_for
 from ratchetopt.errors import AccuracyWarning, CheckWarning, GeometryError, SolverLimitError
-from ratchetopt.model.device import Subject, as_engine
-from ratchetopt.model.performance import Performance
-from ratchetopt.solvers.interface import FredholmSolver, TpmcSolver
+from ratchetopt.model.device import as_engine
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import checker_for
 from ratchetopt.study.definition import TUNED, StudyProblem, subject_of
 from ratchetopt.study.exploration import pareto_trials
 from ratchetopt.study.recording import DRIVEN
@@ -28,13 +28,10 @@ from ratchetopt.study.recording import DRIVEN
 # Polished trials whose efficiencies are this close have found the same optimum. The efficiency is
 # flat there and the power is not, so the power may differ by more.
 _SAME_EFFICIENCY, _SAME_POWER = 1e-3, 2e-2
-# The precision of a TPMC result, where no check sets it.
-_UNCHECKED_RTOL = 4 * RTOL
 
 
 class _Polished(NamedTuple):
     design: Design
-    trouble: str
     number: int
 
 
@@ -58,30 +55,29 @@ def _goal_from(trial: FrozenTrial, problem: StudyProblem) -> Goal:
     return first.keeping(others[0], trial.values[1]) if others and trial.values else first
 
 
-def _as_it_is(subject: Subject, result: Performance, goal: Goal) -> tuple[Design, str]:
-    history = pd.DataFrame([{"evaluation": 1, "objective": float(goal.value(subject, result))}])
-    return design_of(subject, result, True, history, problem=goal.describe()), ""
-
-
-def _polish(
-    trial: FrozenTrial, problem: StudyProblem, rtol: float, seed: int
-) -> tuple[Design, str]:
+def _polish(trial: FrozenTrial, problem: StudyProblem, rtol: float, seed: int) -> Design:
     subject, goal = subject_of(trial), _goal_from(trial, problem)
     scorer, engine = problem.scorer_for(subject), as_engine(subject)
     bounds = problem.space.smooth_bounds(trial) | dict(scorer.tune or {})
     if subject.moving_groove is not None:
         bounds.pop("gap", None)
-    solver = FredholmSolver(scorer.resolution)
+    solver = scorer.tuner_for(subject)
     # Where Fredholm's answer needs confirming or is for another gap, a choice of TPMC stands.
-    if scorer.solver == "fredholm" or not solver.is_worth_confirming(solver.stand_in(engine)):
+    if scorer.solver == "fredholm" or not solver.needs_refinement(stand_in(solver, engine)):
         try:
             if bounds:
-                return Search(subject, bounds, goal, scorer.resolution, scorer.allow_overlap).run()
-            return _as_it_is(subject, solver.performance(solver.stand_in(engine)), goal)
+                return ParameterSearch(
+                    Problem(goal, solver), subject, bounds, scorer.allow_overlap
+                ).run()
+            return design_of(
+                Problem(goal, solver),
+                [Solution(subject, solver.performance(stand_in(solver, engine)))],
+            )
         except SolverLimitError:
             pass
     # A fresh, longer run takes away the trial's luck.
-    return _as_it_is(subject, TpmcSolver(rtol).performance(engine, seed), goal)
+    solver = checker_for(engine, rtol=rtol)
+    return design_of(Problem(goal, solver), [Solution(subject, solver.performance(engine, seed))])
 
 
 def _distinct(polished: list[_Polished]) -> Iterator[_Polished]:
@@ -100,7 +96,7 @@ def _drop(number: int, cause: GeometryError) -> None:
 
 
 def finalists(
-    study: optuna.Study, problem: StudyProblem, count: int, rtol: float | None, seed: int
+    study: optuna.Study, problem: StudyProblem, count: int, rtol: CheckLike, seed: int
 ) -> list[Design]:
     """The distinct optima that the best trials lead to, best first, each checked afresh.
 
@@ -122,18 +118,18 @@ def finalists(
     for trial in _contenders(candidates, len(problem.goals) > 1, count):
         fresh = seed_for(seed, trial.number, 2)
         try:
-            design, trouble = _polish(trial, problem, rtol or _UNCHECKED_RTOL, fresh)
+            design = _polish(trial, problem, UNCHECKED_RTOL, fresh)
         except GeometryError as cause:
             _drop(trial.number, cause)
             continue
         if not goal.broken(design.subject, design.performance):
             origin = design.problem | {"study": study.study_name, "trial": trial.number}
             design = dataclasses.replace(design, problem=origin)
-            polished.append(_Polished(design, trouble, trial.number))
+            polished.append(_Polished(design, trial.number))
     polished.sort(key=lambda each: rank(each.design))
-    for design, trouble, number in _distinct(polished):
+    for design, number in _distinct(polished):
         try:
-            designs.append(finished(design, trouble, rtol, seed_for(seed, number, 3), goal))
+            designs.append(finished(design, goal, rtol, seed_for(seed, number, 3)))
         except GeometryError as cause:
             _drop(number, cause)
     if not designs:

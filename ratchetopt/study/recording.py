@@ -8,7 +8,7 @@ import optuna
 from optuna.artifacts import FileSystemArtifactStore, upload_artifact
 from optuna.trial import TrialState
 
-from ratchetopt.design.surveys.point_tables import si_columns
+from ratchetopt.design.problem.measures import si_columns
 from ratchetopt.design.surveys.scoring import Point
 from ratchetopt.model.device import Subject
 from ratchetopt.model.performance import Performance
@@ -56,7 +56,7 @@ class Recorder:
         reason = self._apply_constraints(trial, subject, result)
         for step, value in enumerate(point.steps if len(goals) == 1 and not reason else ()):
             trial.report(value, step)
-        if point.hopeless and not reason:
+        if point.pruned and not reason:
             reason = "TPMC stopped early: it is clearly behind the best trials."
         values = [] if reason else [float(goal.value(subject, result)) for goal in goals]
         self._finish(trial, subject, values, reason)

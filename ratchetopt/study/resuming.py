@@ -16,7 +16,8 @@ from ratchetopt.design.problem.same_problem import differences, require_same_pro
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import as_engine
 from ratchetopt.model.performance import QUANTITIES, Performance
-from ratchetopt.solvers.interface import FredholmSolver
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import solver_for
 from ratchetopt.study.dashboard import write_note
 from ratchetopt.study.definition import FORMAT, SAMPLED, TUNED, StudyProblem, subject_of
 from ratchetopt.study.samplers import Sampling, experimental
@@ -129,9 +130,9 @@ def _replay_goals(what: str, trial: FrozenTrial, problem: StudyProblem) -> None:
     subject, stored = subject_of(trial), {name: trial.user_attrs[name] for name in QUANTITIES}
     result = Performance(**stored)
     if problem.scorer.solver == "fredholm":
-        solver = FredholmSolver(problem.scorer.resolution)
+        solver = solver_for(resolution=problem.scorer.resolution)
         result = dataclasses.replace(
-            solver.performance(solver.stand_in(as_engine(subject))), **stored
+            solver.performance(stand_in(solver, as_engine(subject))), **stored
         )
     goal = problem.goals[0]
     margins = zip(goal.constraint_keys, goal.margins(subject, result), strict=True)

@@ -15,7 +15,8 @@ from optuna.trial import FrozenTrial, TrialState
 from tqdm import tqdm
 
 from ratchetopt._progress import progress
-from ratchetopt.design.surveys.scoring import Point, seed_for
+from ratchetopt.design.seeds import seed_for
+from ratchetopt.design.surveys.scoring import Point
 from ratchetopt.design.surveys.workers import Pool
 from ratchetopt.errors import GeometryError
 from ratchetopt.model.device import Subject

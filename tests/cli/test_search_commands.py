@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import ratchetopt as ro
-from ratchetopt.design.result import check
+from ratchetopt.solvers.tpmc import interface
 
 ENGINE = '[engine]\ngroove = { kind = "triangle", alpha_deg = 25 }\nspeed = 0.05\n'
 OPTIMIZE = "[optimize]\nvary = { alpha_deg = [2, 45], speed = [0, 0.3] }\ncheck = 0.02\n"
@@ -29,11 +29,11 @@ def test_the_version(run):
 
 
 def test_an_inconclusive_check_is_said_plainly(run, monkeypatch):
-    class ShortRun(check.TpmcSolver):
+    class ShortRun(ro.Tpmc):
         def performance(self, engine, seed=0):
             return ro.tpmc(engine, collisions=1, seed=seed)
 
-    monkeypatch.setattr(check, "TpmcSolver", ShortRun)
+    monkeypatch.setattr(interface, "Tpmc", ShortRun)
     study = ENGINE + OPTIMIZE.replace("0.02", "1e-5")
     found = run("optimize s.toml --json", study)
     assert (found["check"]["verdict"], found["confirmed"]) == ("inconclusive", False)
@@ -45,12 +45,12 @@ def test_an_inconclusive_check_is_said_plainly(run, monkeypatch):
 
 
 def test_a_check_that_disagrees_sets_the_exit_status(run, monkeypatch):
-    class WrongRun(check.TpmcSolver):
+    class WrongRun(ro.Tpmc):
         def performance(self, engine, seed=0):
             result = super().performance(engine, seed)
             return dataclasses.replace(result, efficiency=2 * result.efficiency)
 
-    monkeypatch.setattr(check, "TpmcSolver", WrongRun)
+    monkeypatch.setattr(interface, "Tpmc", WrongRun)
     assert "DISAGREES" in run("optimize s.toml", ENGINE + OPTIMIZE, status=3)
 
 

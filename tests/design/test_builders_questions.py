@@ -9,7 +9,6 @@ import pytest
 
 import ratchetopt as ro
 from ratchetopt.solvers.fredholm.visibility.tracing import trace
-from ratchetopt.solvers.interface import FredholmSolver
 
 ENGINE = ro.Engine(ro.Triangle(25, mirror_accommodation=0.05), speed=0.06, gap=0.1)
 DEVICE = ro.Device(ENGINE.groove, "helium", 600, 300, 10, 50e-6, 5e-6, 30, conductance=2)
@@ -92,8 +91,8 @@ def test_searches_pass_on_the_solvers_warnings(tmp_path):
 
 @pytest.mark.parametrize(("subject", "fastest"), [(ENGINE, 0.4), (DEVICE, 100)])
 def test_many_speeds_take_few_solves_and_lose_no_digits(subject, fastest, monkeypatch):
-    speeds, solve, solved = np.linspace(-fastest, fastest, 81), FredholmSolver.performance, []
-    monkeypatch.setattr(FredholmSolver, "performance", lambda *a: solved.append(1) or solve(*a))
+    speeds, solve, solved = np.linspace(-fastest, fastest, 81), ro.Fredholm.performance, []
+    monkeypatch.setattr(ro.Fredholm, "performance", lambda *a: solved.append(1) or solve(*a))
     table = ro.sweep(subject, {"speed": speeds})
     assert len(solved) <= 33
     few = ro.sweep(subject, {"speed": speeds[::7]})

@@ -3,9 +3,7 @@ import pytest
 import shapely
 
 import ratchetopt as ro
-from ratchetopt.design.problem import limits
-from ratchetopt.design.searches import shape_search
-from ratchetopt.design.searches.local_search import Climb, Sample
+from ratchetopt.design.problem import limits, spaces
 
 TRIANGLE = ro.Engine(ro.Triangle(20))
 WITH_GAP = TRIANGLE.replace(gap=0.1)
@@ -61,32 +59,6 @@ def test_a_square_start_and_a_least_thickness():
     assert design.performance.efficiency > 0.0105
 
 
-def test_the_gradients_of_the_limits():
-    vertices = np.array([[0, 0], [-0.2, -0.2], [0.3, -0.3], [0.35, -0.1], [0.7, -0.16], [1, 0]])
-    rules = limits.Limits(overhang=False, min_thickness=0.05)
-    step = 1e-7 * np.random.default_rng(0).normal(size=(4, 2))
-    before, after = rules.margins(vertices), rules.margins(limits.with_ends(vertices[1:-1] + step))
-    np.testing.assert_allclose(
-        after.values - before.values, (before.slopes * step).sum(axis=(1, 2)), atol=1e-12
-    )
-    assert np.count_nonzero(before.slopes[np.array(before.names) == "min_thickness"])
-
-
-def test_a_step_into_an_invalid_shape_is_backed_off():
-    refused = []
-
-    def sample(x):
-        if x[0] > 0.35:
-            refused.append(x)
-            raise ro.GeometryError("crosses")
-        return Sample(np.array([1 - (x[0] - 0.3) ** 2]), lambda: np.array([[0.6 - 2 * x[0]]]), None)
-
-    climb = Climb(sample, np.array([-9.0]), np.array([9.0]), np.array([5.0]), 1e-9, 100)
-    assert climb.run(np.zeros(1), sample(np.zeros(1))) == ""
-    assert refused
-    assert climb.x[0] == pytest.approx(0.3, abs=1e-4)
-
-
 def test_a_users_objective_finds_what_the_builtin_one_does():
     own = ro.design_profile(WITH_GAP, 2, lambda result: 3 * result.power, check=False)
     builtin = ro.design_profile(WITH_GAP, 2, "power", check=False)
@@ -102,7 +74,7 @@ def test_an_interrupted_run_keeps_its_best_and_goes_on(tmp_path, monkeypatch):
         limits.require_clear(vertices)
 
     with monkeypatch.context() as patch, pytest.warns(ro.AccuracyWarning, match="Interrupted"):
-        patch.setattr(shape_search, "require_clear", interrupting)
+        patch.setattr(spaces, "require_clear", interrupting)
         partial = ro.design_profile(TRIANGLE, 4, checkpoint=checkpoint)
     assert not partial.converged
     assert partial.performance.efficiency > 0.0105

@@ -21,15 +21,13 @@ from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.arrays import Scalar, peek
 from ratchetopt.model.checks import checked_positive
 from ratchetopt.model.device import Device, Subject
-from ratchetopt.model.performance import QUANTITIES, Estimate, Performance
+from ratchetopt.model.performance import Estimate, Performance
 
 __all__ = ["OBJECTIVES", "Constraints", "Goal", "Measure", "Objective", "name_of", "power_of"]
 
 Objective = str | Measure
 OBJECTIVES = ("efficiency", "power", "net_efficiency", "power_density")
 _EFFICIENCIES = ("efficiency", "net_efficiency")
-# Each of these is one of the four results, times a constant.
-_PROPORTIONAL = (*QUANTITIES, "power_density", "heat_flux", "shear_stress")
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,6 @@ class Goal:
         constraints: Functions that must stay at 0 or above, and limits on named results.
         min_knudsen: A device's least Knudsen number.
         floors: Further constraints, from `keeping`.
-        leads_back: Whether `scores` leads a driven wall back to the working range.
     """
 
     objective: Objective = "efficiency"
@@ -50,7 +47,6 @@ class Goal:
     constraints: Constraints = ()
     min_knudsen: float | None = None
     floors: tuple[Constraint, ...] = ()
-    leads_back: bool = True
 
     def __post_init__(self) -> None:
         if not callable(self.objective) and self.objective not in OBJECTIVES:
@@ -82,15 +78,6 @@ class Goal:
     def has_functions(self) -> bool:
         """Whether any part is the user's own code, which cannot be stored or compared."""
         return any(map(callable, self._measures))
-
-    @property
-    def is_builtin(self) -> bool:
-        return not self.has_functions
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether every score is linear in the four results, so that `weights` applies."""
-        return all(measure in _PROPORTIONAL for measure in self._measures)
 
     @property
     def constraint_names(self) -> list[str]:
@@ -146,27 +133,12 @@ class Goal:
         margins = zip(self.constraint_names, self.margins(subject, performance), strict=True)
         return [name for name, margin in margins if margin < -1e-12]
 
-    def _climbs_power(self, performance: Performance) -> bool:
-        is_flat = self.leads_back and self.objective in _EFFICIENCIES
-        return is_flat and float(np.asarray(peek(performance.power))) < 0
+    def search_value(self, subject: Subject, performance: Performance) -> Scalar:
+        """What a gradient search maximises: the objective, unless the wall is driven.
 
-    def scores(self, subject: Subject, performance: Performance) -> list[Scalar]:
-        """What the gradient search climbs, then the margins.
-
-        A driven wall's efficiency is flat at -1 once friction turns the heat round. So there the
-        search climbs the power, which has the same sign and leads back to the working range.
+        A driven wall's efficiency is flat at -1 once friction turns the heat round. There the
+        power takes its place, which has the same sign and leads back to the working range.
         """
-        driven = self._climbs_power(performance)
-        first = performance.power if driven else self.value(subject, performance)
-        return [first, *self.margins(subject, performance)]
-
-    def weights(self, subject: Subject, performance: Performance) -> np.ndarray:
-        """The derivatives of linear `scores` in the four results, as [score, result]."""
-
-        def scores(results: np.ndarray) -> np.ndarray:
-            made = Performance(*results)
-            first = made.power if driven else self.value(subject, made)
-            return np.array([first, *self.margins(subject, made)])
-
-        driven = self._climbs_power(performance)
-        return np.transpose([*map(scores, np.eye(4))] - scores(np.zeros(4)))
+        if self.objective in _EFFICIENCIES and float(np.asarray(peek(performance.power))) < 0:
+            return performance.power
+        return self.value(subject, performance)

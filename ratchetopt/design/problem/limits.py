@@ -13,15 +13,15 @@ from ratchetopt.model.checks import checked_positive
 # With no limit given, segments, walls, slits and the depth of a vertex still keep this size.
 LEAST_SIZE = 1e-3
 # A clearance counts up to this much beyond its limit, so that margins stay finite.
-_HORIZON = 0.2
+_LARGEST_MARGIN = 0.2
 
 
 class Margins(NamedTuple):
-    """Each is 0 or more where its limit is met. `slopes` is [margin, inner vertex, x or y]."""
+    """Each is 0 or more where its limit is met. `jacobian` is [margin, variable]."""
 
     names: list[str]
     values: np.ndarray
-    slopes: np.ndarray
+    jacobian: np.ndarray
 
 
 def _clearances(vertices: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
@@ -47,41 +47,45 @@ def _clearances(vertices: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarr
     rows, nearest = np.arange(count), distances.argmin(axis=1)
     distance, share = distances[rows, nearest], along[rows, nearest]
     direction = np.where(np.isfinite(distance), offsets[rows, nearest] / distance, 0)
-    slopes = np.zeros((count, count), complex)
+    gradients = np.zeros((count, count), complex)
     for vertex, weight in ((rows, 1.0), (nearest, share - 1), (nearest + 1, -share)):
-        np.add.at(slopes, (rows, vertex % count), weight * direction)
-    return distance, np.stack([slopes.real, slopes.imag], axis=-1)[:, 1:]
+        np.add.at(gradients, (rows, vertex % count), weight * direction)
+    return distance, np.stack([gradients.real, gradients.imag], axis=-1)[:, 1:]
 
 
 @dataclass(frozen=True)
 class Limits:
     """The limits of `design_profile`, in periods.
 
-    `room` is a least size for every segment, wall and slit, whatever the other limits are.
+    `clearance` is a least size for every segment, wall and slit, whatever the other limits are.
     """
 
     max_depth: float | None = None
     overhang: bool = True
     min_segment_length: float | None = None
     min_thickness: float | None = None
-    room: float = 0.0
+    same_grooves: bool = False
+    clearance: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("max_depth", "min_segment_length", "min_thickness"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checked_positive(name, getattr(self, name)))
-        if not isinstance(self.overhang, bool):
-            raise InputError(f"overhang = {self.overhang!r} must be True or False.")
+        for name in ("overhang", "same_grooves"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} = {getattr(self, name)!r} must be True or False.")
         if self.max_depth is not None and self.max_depth <= 2 * LEAST_SIZE:
             raise InputError(f"max_depth = {self.max_depth:g} must be above {2 * LEAST_SIZE:g}.")
 
     def describe(self) -> dict[str, object]:
         """What the user asked for, as plain data."""
-        return {name: value for name, value in vars(self).items() if name != "room"}
+        # Stored problems are compared key by key, and older ones lack `same_grooves`.
+        unwritten = ("clearance",) if self.same_grooves else ("clearance", "same_grooves")
+        return {name: value for name, value in vars(self).items() if name not in unwritten}
 
-    def with_room(self, movement: float) -> Self:
+    def allowing_for(self, movement: float) -> Self:
         """These limits for vertices that may yet move this far against each other."""
-        return dataclasses.replace(self, room=movement + LEAST_SIZE if movement else 0.0)
+        return dataclasses.replace(self, clearance=movement + LEAST_SIZE if movement else 0.0)
 
     def bounds(self, inner: int, gap: float) -> tuple[np.ndarray, np.ndarray]:
         """On x and y of each inner vertex in turn. With a gap, a tooth may have a flat top."""
@@ -90,28 +94,35 @@ class Limits:
         return np.tile(lower, inner), np.tile(upper, inner)
 
     def margins(self, vertices: np.ndarray) -> Margins:
-        """How far a profile [vertex, x or y] is inside each limit that is not a simple bound."""
+        """How far a profile [vertex, x or y] is inside each limit that is not a simple bound.
+
+        The variables of the Jacobian are x and y of each inner vertex in turn.
+        """
         count, lengths = len(vertices) - 1, outline.segment_lengths(vertices)
         # [segment, inner vertex]: 1 at its end and -1 at its start.
         ends = np.diff(np.eye(count + 1), axis=0)[:, 1:-1, None]
         steps = np.diff(vertices, axis=0)
         groups = {
             "min_segment_length": (
-                lengths - max(self.min_segment_length or LEAST_SIZE, self.room),
+                lengths - max(self.min_segment_length or LEAST_SIZE, self.clearance),
                 ends * (steps / lengths[:, None])[:, None, :],
             )
         }
         if not self.overhang:
             groups["overhang"] = steps[1:-1, 0], ends[1:-1] * [1.0, 0.0]
         for name, side, least in (
-            ("min_thickness", -1.0, max(self.min_thickness or LEAST_SIZE / 10, self.room)),
-            ("narrowest slit", 1.0, max(LEAST_SIZE / 10, self.room)),
+            ("min_thickness", -1.0, max(self.min_thickness or LEAST_SIZE / 10, self.clearance)),
+            ("narrowest slit", 1.0, max(LEAST_SIZE / 10, self.clearance)),
         ):
-            distance, slopes = _clearances(vertices, side)
-            near = distance - least < _HORIZON
-            groups[name] = np.minimum(distance - least, _HORIZON), slopes * near[:, None, None]
+            distance, gradients = _clearances(vertices, side)
+            near = distance - least < _LARGEST_MARGIN
+            groups[name] = (
+                np.minimum(distance - least, _LARGEST_MARGIN),
+                gradients * near[:, None, None],
+            )
         names = [name for name, (values, _) in groups.items() for _ in values]
-        return Margins(names, *map(np.concatenate, zip(*groups.values(), strict=True)))
+        values, jacobian = map(np.concatenate, zip(*groups.values(), strict=True))
+        return Margins(names, values, jacobian.reshape(len(values), 2 * (count - 1)))
 
     def fit(self, vertices: np.ndarray, gap: float) -> np.ndarray:
         """The nearest profile that meets the limits. Raises `GeometryError` if none is found."""
@@ -142,7 +153,7 @@ class Limits:
                     constraints={
                         "type": "ineq",
                         "fun": lambda x: margins(x).values - 1e-5,
-                        "jac": lambda x: margins(x).slopes.reshape(-1, len(x)),
+                        "jac": lambda x: margins(x).jacobian,
                     },
                 ).x
             found = margins(inner)

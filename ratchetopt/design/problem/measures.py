@@ -9,7 +9,7 @@ import numpy as np
 from ratchetopt.errors import InputError
 from ratchetopt.model.arrays import Scalar, peek
 from ratchetopt.model.device import Device, Subject
-from ratchetopt.model.performance import QUANTITIES, Performance
+from ratchetopt.model.performance import QUANTITIES, Estimate, Performance
 
 # A function of a solver's result, written with jax.numpy. A device's result has `si` and `device`.
 Measure = Callable[..., Scalar]
@@ -71,6 +71,24 @@ def measured(measure: str | Measure, subject: Subject, performance: Performance)
         if measure in IN_SI and isinstance(subject, Device)
         else value
     )
+
+
+def si_columns(subject: Subject, performance: Performance) -> dict[str, object]:
+    """A device's results in SI units; nothing for an engine."""
+    if not isinstance(subject, Device):
+        return {}
+    si = subject.convert(performance).to_dict()
+    si |= {"rarefaction": subject.rarefaction} if subject.has_collisions else {}
+    return {name: value for name, value in si.items() if name not in ("stderr", "speed")}
+
+
+def result_columns(
+    subject: Subject, performance: Performance, error: Performance | None = None
+) -> dict[str, object]:
+    """A row of a table: the four results, any errors of theirs, and a device's SI results."""
+    error = performance.stderr if isinstance(performance, Estimate) else error
+    errors = {f"{name}_error": size for name, size in (error.to_dict() if error else {}).items()}
+    return {**Performance.to_dict(performance), **errors, **si_columns(subject, performance)}
 
 
 def _called(function: Measure, subject: Subject, performance: Performance) -> Scalar:

@@ -1,14 +1,16 @@
 """Cutting grooves into more and more pieces, as a free-form design goes on."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ratchetopt.errors import InputError, SolverLimitError
+from ratchetopt.model.arrays import Array, Scalar
 from ratchetopt.model.device import Subject
+from ratchetopt.model.engine import require_makeable
 from ratchetopt.model.grooves import Groove, Profile
 from ratchetopt.model.outline import segment_lengths
-from ratchetopt.solvers.interface import FredholmSolver
 
 
 def _counted(groove: Groove) -> np.ndarray:
@@ -18,13 +20,14 @@ def _counted(groove: Groove) -> np.ndarray:
 
 
 def piece_counts(subject: Subject) -> list[int]:
+    """How many segments of each groove `segments` counts."""
     return [int(_counted(groove).sum()) for groove in subject.grooves.values()]
 
 
-def split(groove: Groove, pieces: int) -> Profile:
-    """The same shape with at least this many pieces, as nearly equal as can be."""
-    vertices, counted = np.asarray(groove.vertices), _counted(groove)
-    lengths, parts = segment_lengths(vertices), np.ones(groove.segment_count, int)
+def _split(groove: Groove, pieces: int, pattern: Groove) -> Profile:
+    """The same shape, cut where `pattern` is cut into this many pieces of nearly equal length."""
+    vertices, counted = np.asarray(groove.vertices), _counted(pattern)
+    lengths, parts = segment_lengths(np.asarray(pattern.vertices)), np.ones(len(counted), int)
     for _ in range(pieces - counted.sum()):
         parts[np.argmax(counted * lengths / parts)] += 1
     ends = zip(vertices[:-1], vertices[1:], parts, strict=True)
@@ -37,19 +40,57 @@ def split(groove: Groove, pieces: int) -> Profile:
     )
 
 
-def with_pieces(subject: Subject, pieces: int) -> Subject:
-    """The subject with each groove `split`."""
-    return subject.replace(**{wall: split(g, pieces) for wall, g in subject.grooves.items()})
+def with_pieces(subject: Subject, pieces: int, patterns: Sequence[Groove] | None = None) -> Subject:
+    """The subject with at least this many pieces on each groove.
+
+    Grooves that must keep one shape are all cut alike: each as its entry in `patterns` would be.
+    """
+    pairs = zip(subject.grooves.items(), patterns or subject.grooves.values(), strict=True)
+    return subject.replace(**{wall: _split(own, pieces, like) for (wall, own), like in pairs})
 
 
-def stages(subject: Subject, segments: int) -> list[int]:
+def with_shapes(
+    subject: Subject, shapes: Sequence[Scalar | Array], **changes: Scalar | Array
+) -> Subject:
+    """The subject with these vertices for its grooves, which keep their surfaces."""
+    grooves = {
+        wall: Profile(vertices, groove.accommodation, groove.temperature_ratios)
+        for (wall, groove), vertices in zip(subject.grooves.items(), shapes, strict=True)
+    }
+    return subject.replace(**grooves, **changes)
+
+
+def profile_starts(starts: Sequence[Subject], same_grooves: bool) -> list[Subject]:
+    """The cases of a free-form design, with one shape between them.
+
+    Raises:
+        InputError: If the cases differ in shape, or two grooves cannot be given the same one.
+        GeometryError: If a groove cuts into its neighbours.
+    """
+    shapes = [np.asarray(groove.vertices) for groove in starts[0].grooves.values()]
+    for index, start in enumerate(starts):
+        own = [groove.vertices for groove in start.grooves.values()]
+        if len(own) != len(shapes) or not all(map(np.array_equal, own, shapes)):
+            raise InputError(f"Case {index} has another shape, but all cases must share one.")
+    require_makeable(starts[0])
+    if not same_grooves:
+        return list(starts)
+    if len(shapes) < 2 or len(shapes[0]) != len(shapes[1]):
+        raise InputError(
+            "same_grooves needs two grooves with as many segments. Start from "
+            "engine.replace(moving_groove=engine.groove)."
+        )
+    return [with_shapes(start, [shapes[0]] * 2) for start in starts]
+
+
+def stages(subject: Subject, segments: int, most: float = math.inf) -> list[int]:
     """The number of pieces at each stage. It about doubles, from the start's up to `segments`.
 
     Raises:
         InputError: If a groove has more than `segments` already.
-        SolverLimitError: If the last stage would be too large for the solver.
+        SolverLimitError: If a groove would end with more than `most` segments of all kinds.
     """
-    counts, most = piece_counts(subject), FredholmSolver.most_segments
+    counts = piece_counts(subject)
     for (wall, groove), pieces in zip(subject.grooves.items(), counts, strict=True):
         if segments < pieces:
             kind = "pieces" if pieces == groove.segment_count else "mirror pieces"
@@ -59,7 +100,7 @@ def stages(subject: Subject, segments: int) -> list[int]:
             )
         if segments + groove.segment_count - pieces > most:
             raise SolverLimitError(
-                f"segments = {segments} is more than the Fredholm solver's {most} in all."
+                f"segments = {segments} is more than the solver's {most} in all."
             )
     fewest = min(counts)
     halvings = math.ceil(math.log2(segments / fewest))

@@ -1,13 +1,12 @@
 """`Robust`: search for the design that does best once the workshop's errors are in it."""
 
-import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ratchetopt.design.problem.bounds import domain
-from ratchetopt.design.problem.goal import Goal
 from ratchetopt.design.problem.manufacturing_errors import (
     Errors,
     balanced_normals,
@@ -17,16 +16,18 @@ from ratchetopt.design.problem.manufacturing_errors import (
     sets,
     with_errors,
 )
-from ratchetopt.design.result.design import Spread
-from ratchetopt.design.searches.gradients import Solved
-from ratchetopt.design.searches.local_search import Sample
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import build, checked_count, checked_number
-from ratchetopt.model.device import Subject
+from ratchetopt.model.family import Source
 from ratchetopt.model.wall_pair import MOVING_PREFIX
 
-# The scores of a goal, for a subject whose varied parameters are set to the given values.
-Sampler = Callable[[Subject, np.ndarray, Goal], Sample[Solved]]
+
+class Spread(NamedTuple):
+    """The objective over a robust search's own sample of errors. `score` is what it maximised."""
+
+    mean: float
+    deviation: float
+    score: float
 
 
 @dataclass(frozen=True)
@@ -83,16 +84,11 @@ def checked_robust(given: object) -> Robust | None:
     return build(Robust, given) if "errors" in given else Robust(given)
 
 
-def described(robust: Robust | None) -> dict[str, object]:
-    """Its part of a stored problem."""
-    return {} if robust is None else {"robust": dataclasses.asdict(robust)}
-
-
 class ErrorSample:
     """The fixed sets of errors of one search, whose variables have the given names."""
 
-    def __init__(self, robust: Robust, subject: Subject, names: Sequence[str]) -> None:
-        deviations = resolved(subject, robust.errors)
+    def __init__(self, robust: Robust, source: Source, names: Sequence[str]) -> None:
+        deviations = resolved(source, robust.errors)
         for varied in names:
             for name in deviations:
                 if sets(varied, name) or sets(name, varied):
@@ -116,37 +112,33 @@ class ErrorSample:
                 most = max(most, np.abs(points[:, None] - points).max())
         return float(most)
 
-    def sample(self, plain: Sampler, base: Subject, x: np.ndarray, goal: Goal) -> Sample[Solved]:
-        """The plain sample, with the score m - k s in place of its own.
-
-        For the N values f_i with mean m and standard deviation s, that score's gradient is
-        sum_i (1 - k (f_i - m) / s) grad f_i / N.
-        """
-        nominal, bare = plain(base, x, goal), Goal(goal.objective, leads_back=False)
-        values, slopes = [], []
+    def copies(
+        self, base: Source, x: np.ndarray
+    ) -> Iterator[tuple[Source, np.ndarray, np.ndarray]]:
+        """For each set of errors: the base and the variables with them, and d(variables) / dx."""
         for errors in self._sets:
             fixed = {name: error for name, error in errors.items() if name not in self._names}
-            changes = {k: _reflected(k, v)[0] for k, v in with_errors(base, fixed).items()}
+            changes = {k: _reflected(base, k, v)[0] for k, v in with_errors(base, fixed).items()}
             named = zip(self._names, x, strict=True)
-            moved, signs = np.transpose([_reflected(k, v + errors.get(k, 0.0)) for k, v in named])
-            sample = plain(base.replace(**changes), moved, bare)
-            values.append(sample.values[0])
-            # The gradient is taken now, so that only one solve's intermediate arrays stay alive.
-            slopes.append(sample.jacobian()[0] * signs)
+            moved, signs = np.transpose(
+                [_reflected(base, name, value + errors.get(name, 0.0)) for name, value in named]
+            )
+            yield base.replace(**changes) if changes else base, moved, signs
+
+    def spread(self, values: np.ndarray, gradients: np.ndarray) -> tuple[Spread, np.ndarray]:
+        """The score m - k s of the copies' objectives, and its gradient.
+
+        For the N values f_i with mean m and standard deviation s, that gradient is
+        sum_i (1 - k (f_i - m) / s) grad f_i / N.
+        """
         mean, deviation = float(np.mean(values)), float(np.std(values))
-        spread = Spread(mean, deviation, mean - self._weight * deviation)
-        shares = 1 - self._weight * (np.array(values) - mean) / (deviation or 1.0)
-        gradient = shares @ np.array(slopes) / len(values)
-        return Sample(
-            np.append(spread.score, nominal.values[1:]),
-            lambda: np.vstack([gradient, nominal.jacobian()[1:]]),
-            nominal.record._replace(spread=spread),
-        )
+        weights = (1 - self._weight * (values - mean) / (deviation or 1.0)) / len(values)
+        return Spread(mean, deviation, mean - self._weight * deviation), weights @ gradients
 
 
-def _reflected(name: str, value: float) -> tuple[float, float]:
+def _reflected(source: Source, name: str, value: float) -> tuple[float, float]:
     """The value, mirrored into its parameter's range, and the derivative of that."""
-    low, high = domain(name)
+    low, high = domain(name, source)
     if low <= value <= high:
         return value, 1.0
     return 2 * (low if value < low else high) - value, -1.0

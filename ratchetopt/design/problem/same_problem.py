@@ -1,28 +1,30 @@
 """Compare the problem behind stored work with the one that is asked now."""
 
-import dataclasses
 import json
 from collections.abc import Iterator, Mapping
 
 from ratchetopt.errors import InputError
-from ratchetopt.solvers.interface import Resolution
-
-
-def _completed(described: object) -> object:
-    """An explicit resolution, with today's default for each setting that it predates."""
-    if not isinstance(described, Mapping) or "panel_size" not in described:
-        return described
-    return dataclasses.asdict(Resolution()) | dict(described)
+from ratchetopt.solvers.registry import solver_for
 
 
 def differences(old: object, new: object, path: str = "") -> Iterator[str]:
     """Each difference between two pieces of plain data, in words. A missing key counts as None."""
-    old, new = _completed(old), _completed(new)
     if isinstance(old, Mapping) and isinstance(new, Mapping):
+        if path == "resolution":
+            old, new = _with_defaults(old), _with_defaults(new)
         for key in {**old, **new}:
             yield from differences(old.get(key), new.get(key), f"{path}.{key}" if path else key)
     elif old != new:
         yield f"{path} was {old!r} and is now {new!r}"
+
+
+def _with_defaults(resolution: Mapping[str, object]) -> Mapping[str, object]:
+    """An explicit resolution, with today's default for each setting that it predates."""
+    try:
+        return vars(vars(solver_for(resolution=resolution))["resolution"])
+    except InputError:
+        # It is another solver's, and those have never gained a setting.
+        return resolution
 
 
 def require_same_problem(

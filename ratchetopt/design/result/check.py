@@ -1,86 +1,55 @@
 """The Monte Carlo check of a result."""
 
-import dataclasses
-import math
 import threading
 import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from ratchetopt.design.result.comparison import Check, compared
 from ratchetopt.design.seeds import seed_for
 from ratchetopt.errors import CheckWarning, InputError
 from ratchetopt.model.checks import checked_count, checked_positive
-from ratchetopt.model.device import Subject, as_engine
+from ratchetopt.model.device import as_engine
+from ratchetopt.model.engine import Engine
+from ratchetopt.model.family import Source, as_subject
 from ratchetopt.model.performance import Estimate, Performance
-from ratchetopt.solvers.interface import FredholmResult, TpmcResult, TpmcSolver, relative_error
+from ratchetopt.solvers.protocols import MonteCarlo, Preparing, Solver, require_able
+from ratchetopt.solvers.records import Recorded
+from ratchetopt.solvers.registry import SOLVERS, SolverLike, checker_for, configured, default_name
 
-# With this standard error, a result that is 1% off lies eight of them away.
-RTOL = 0.00125
-MOST_STANDARD_ERRORS = 4.0
-# TPMC can know the heat far better than the efficiency, and better than the Fredholm solver does.
-_DISCRETISATION = 2e-4
-# Over a flat wall, its efficiency has no noise at all.
-_LEAST_ERROR = 1e-5
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Check(TpmcResult):
-    """A TPMC run, compared with a result.
-
-    Attributes:
-        z_score: The result's efficiency minus this run's, in standard errors; at rest, the force.
-        agrees: Whether efficiency, force ratio and heat all lie within four standard errors.
-        conclusive: Whether the run reached the precision that was asked of it, and has no doubts
-            about its own errors.
-    """
-
-    z_score: float
-    agrees: bool
-    conclusive: bool
-
-    @property
-    def verdict(self) -> str:
-        """In one word: "agrees", "disagrees", or "inconclusive" if agreeing proves too little."""
-        if not self.agrees:
-            return "disagrees"
-        return "agrees" if self.conclusive else "inconclusive"
-
-    def to_dict(self) -> dict[str, object]:  # type: ignore[override]
-        names = "z_score", "agrees", "conclusive", "verdict"
-        return super().to_dict() | {name: getattr(self, name) for name in names}
-
-    def __str__(self) -> str:
-        verdict = {
-            "agrees": "agrees",
-            "disagrees": "DISAGREES",
-            "inconclusive": "INCONCLUSIVE, too noisy to confirm the result",
-        }[self.verdict]
-        return (
-            f"{verdict}: efficiency {100 * self.efficiency:.4g}% ± "
-            f"{100 * self.stderr.efficiency:.2g}% "
-            f"(z = {self.z_score:+.1f}, {self.collisions:.2g} collisions)"
-        )
+# The `check` argument of a search: whether to check, the relative error to reach, or the solver.
+CheckLike = bool | float | Solver | str
+# A result that is 1% off lies eight of these standard errors away.
+_RTOL = 0.00125
+# A model equation is itself off by a few percent, so a sharper check would only cost time.
+_MODEL_RTOL = 0.005
+# For the same reason its check ends once the force ratio's standard error is this small.
+_MODEL_FORCE_ERROR = 2.5e-4
 
 
-def doubts_of(result: object) -> tuple[str, ...]:
-    """What a solver would have warned of. Results that users build themselves have none."""
-    return tuple(getattr(result, "doubts", ()))
-
-
-def verify(engine: Subject, performance: Performance, rtol: float = RTOL, seed: int = 0) -> Check:
-    """Run an engine by TPMC, and compare a result with that run.
+def verify(
+    engine: Source,
+    performance: Performance,
+    rtol: float | None = None,
+    seed: int = 0,
+    solver: SolverLike = None,
+) -> Check:
+    """Run an engine by Monte Carlo, and compare a result with that run.
 
     Args:
-        engine: An `Engine` or a `Device`.
-        performance: The dimensionless result to check. If it has standard errors, they count too.
-        rtol: The relative standard error that the run should reach.
+        engine: An `Engine`, a `Device` or a `Family`.
+        performance: The dimensionless result to check. Its own errors count too.
+        rtol: The relative standard error that the run should reach. By default 0.00125, or 0.005
+            with collisions, or that of a solver passed as an object.
         seed: For the run. If the result may have come from this seed, another is derived from it.
+        solver: A Monte Carlo solver or its name. By default TPMC, or DSMC with collisions.
 
     Returns:
-        The TPMC result, with `agrees`, `conclusive`, `z_score` and, in one word, `verdict`.
+        The run's result, with `agrees`, `conclusive`, `z_score` and, in one word, `verdict`.
 
     Raises:
-        InputError: If `performance` is no solver's result.
+        InputError: If `performance` is no solver's result, or `solver` is not Monte Carlo.
         GeometryError: If the gas has no steady state.
+        SolverLimitError: If the solver cannot do this engine.
 
     Warns:
         CheckWarning: If the run disagrees, or is inconclusive.
@@ -93,51 +62,74 @@ def verify(engine: Subject, performance: Performance, rtol: float = RTOL, seed: 
     """
     if not isinstance(performance, Performance):
         raise InputError(f"Expected a solver's result, not a {type(performance).__name__}.")
-    run = TpmcSolver(rtol).performance(as_engine(engine), _unused_seed(performance, seed))
-
-    def z_score(name: str, allowance: float) -> float:
-        claimed = float(getattr(performance, name))
-        errors = [getattr(run.stderr, name), allowance * claimed, 1e-12]
-        if isinstance(performance, Estimate):
-            errors.append(getattr(performance.stderr, name))
-        return float(claimed - getattr(run, name)) / math.hypot(*errors)
-
-    scores = {name: z_score(name, _DISCRETISATION) for name in ("force_ratio", "heat")}
-    scores["efficiency"] = z_score("efficiency", _LEAST_ERROR)
-    check = Check(
-        **{field.name: getattr(run, field.name) for field in dataclasses.fields(run)},
-        z_score=scores["efficiency" if run.stderr.efficiency > 0 else "force_ratio"],
-        agrees=all(abs(z) <= MOST_STANDARD_ERRORS for z in scores.values()),
-        conclusive=bool(relative_error(run) <= rtol) and not doubts_of(run),
-    )
-    if not check.agrees:
-        listed = ", ".join(f"{name} by {z:+.1f}" for name, z in scores.items())
-        verdict = (
-            f"TPMC DISAGREES. Do not use this result: in standard errors it is off in {listed}."
-        )
-        warnings.warn(" ".join([verdict, *doubts_of(run)]), CheckWarning, stacklevel=2)
-    elif not check.conclusive:
-        cause = " ".join(doubts_of(run)) or "The force is too small for a sharp check."
-        warnings.warn(f"{cause} TPMC is {check}.", CheckWarning, stacklevel=2)
+    checker = Checker(solver, None if rtol is None else checked_positive("rtol", rtol))
+    check = checker.check(as_engine(as_subject(engine)), performance, seed)
+    if check.warning:
+        warnings.warn(check.warning, CheckWarning, stacklevel=2)
     return check
 
 
-def _unused_seed(performance: Performance, seed: int) -> int:
+class Checker(NamedTuple):
+    """How results are to be checked. What is None follows from each engine."""
+
+    given: SolverLike = None
+    rtol: float | None = None
+
+    def solver(self, engine: Engine) -> Solver:
+        """The Monte Carlo solver for this engine, at its precision."""
+        if self.given is None or isinstance(self.given, str):
+            rtol = self.rtol or (_MODEL_RTOL if engine.has_collisions else _RTOL)
+            return checker_for(engine, given=self.given, rtol=rtol)
+        return configured(checker_for(given=self.given), rtol=self.rtol)
+
+    def prepare(self, engine: Engine) -> None:
+        """Get the check's compiled code ready in a thread, while the search runs."""
+        if isinstance(solver := self.solver(engine), Preparing):
+            threading.Thread(target=solver.prepare, args=(engine,)).start()
+
+    def check(self, engine: Engine, claimed: Performance, seed: int) -> Check:
+        """Run the engine and compare, with no warning."""
+        solver, tolerance = self.solver(engine), _model_tolerance(engine, claimed)
+        require_able(solver, engine)
+        seed = _unused_seed(claimed, seed)
+        if tolerance and isinstance(solver, MonteCarlo) and self == Checker():
+            run: Performance = solver.performance_until(
+                engine, seed, lambda found, _: bool(found.stderr.force_ratio < _MODEL_FORCE_ERROR)
+            )
+        else:
+            run = solver.performance(engine, seed)
+        if not isinstance(run, Estimate):
+            raise InputError(
+                f"The solver {solver.name} gives no standard errors, so it cannot check a result. "
+                "Use a Monte Carlo solver, whose results are ro.Estimate."
+            )
+        rtol = self.rtol or getattr(solver, "rtol", 0.01)
+        return compared(claimed, run, solver.name, rtol, tolerance)
+
+
+def validated_check(check: object) -> Checker | None:
+    """The `check` argument of a search, or None if it is False."""
+    if isinstance(check, bool):
+        return Checker() if check else None
+    if not (isinstance(check, str) or hasattr(check, "performance")):
+        return Checker(rtol=float(checked_positive("check", check)))
+    if checker_for(given=check).differentiable:  # type: ignore[arg-type]
+        raise InputError(f"check = {check!r} must be a Monte Carlo solver.")
+    return Checker(check)  # type: ignore[arg-type]
+
+
+def _model_tolerance(engine: Engine, claimed: Performance) -> float:
+    """Bare numbers are taken to rest on the same equation as the engine's own solver."""
+    if isinstance(claimed, Estimate):
+        return 0.0
+    name = claimed.solver if isinstance(claimed, Recorded) else default_name("designs", engine)
+    return SOLVERS[name].model_tolerance if name in SOLVERS else 0.0
+
+
+def _unused_seed(claimed: Performance, seed: int) -> int:
     """A run must not be checked against its own random numbers, which always agree."""
     seed = checked_count("seed", seed, least=0)
-    if isinstance(performance, FredholmResult):
+    if isinstance(claimed, Recorded) and not isinstance(claimed, Estimate):
         return seed
     # Bare numbers may have been copied from a run, so they count as having come from this seed.
-    return seed_for(seed, 1) if getattr(performance, "seed", seed) == seed else seed
-
-
-def check_rtol(check: bool | float) -> float | None:
-    """The `check` argument of the optimizers: True, False, or the relative error to reach."""
-    if isinstance(check, bool):
-        return RTOL if check else None
-    return float(checked_positive("check", check))
-
-
-def prepare(subject: Subject) -> None:
-    """Get the check's compiled code ready in a thread, while XLA compiles for the search."""
-    threading.Thread(target=TpmcSolver().prepare, args=(as_engine(subject),)).start()
+    return seed_for(seed, 1) if getattr(claimed, "seed", seed) == seed else seed

@@ -1,60 +1,81 @@
-"""The last steps of every search: its warnings, TPMC at the real gap, and the check."""
+"""The last steps of every search: Monte Carlo at the real gap, the check, and the warnings."""
 
 import dataclasses
+import math
 import warnings
+from collections.abc import Iterator
 
 from ratchetopt.design.problem.goal import OBJECTIVES, Goal, power_of
-from ratchetopt.design.result.check import RTOL, verify
+from ratchetopt.design.result.check import Checker, CheckLike, validated_check
 from ratchetopt.design.result.design import Design
 from ratchetopt.design.seeds import seed_for
-from ratchetopt.errors import AccuracyWarning, InputError
-from ratchetopt.solvers.interface import TpmcSolver, relative_error
+from ratchetopt.errors import AccuracyWarning, CheckWarning, InputError
 
 # The precision of the figure at the real gap, where no check sets it.
-_UNCHECKED_RTOL = 4 * RTOL
+UNCHECKED_RTOL = 0.005
 
 
 def require_constraints_met(design: Design, goal: Goal) -> None:
-    if broken := goal.broken(design.subject, design.performance):
-        raise InputError(
-            f"No design was found that meets {' and '.join(broken)}. The nearest has a power of "
-            f"{power_of(design.subject, design.performance):.4g}. Relax the constraint, or widen "
-            "the search."
-        )
+    """Raise `InputError` if the best that a search found breaks a constraint in any case."""
+    for index, case in enumerate(design.case_designs or [design]):
+        if broken := goal.broken(case.subject, case.performance):
+            where = f" in case {index}" if design.case_designs else ""
+            raise InputError(
+                f"No design was found that meets {' and '.join(broken)}{where}. The nearest has a "
+                f"power of {power_of(case.subject, case.performance):.4g}. Relax the constraint, "
+                "or widen the search."
+            )
 
 
-def finished(
-    design: Design, trouble: str, rtol: float | None, seed: int, goal: Goal | None = None
-) -> Design:
-    """Warn of whatever went wrong, and add what TPMC has to say.
+def finished(design: Design, goal: Goal, check: CheckLike, seed: int) -> Design:
+    """Add what Monte Carlo has to say about each case, and warn of whatever went wrong.
 
     Args:
         design: As a search left it.
-        trouble: Why the search did not converge, or an empty string.
-        rtol: The relative error that the check should reach, or None for no check.
-        seed: For TPMC.
-        goal: Its constraints are tested again at the real gap, if the search was not there.
+        goal: Its constraints are tested again wherever Monte Carlo gives the figure to report.
+        check: The search's argument of that name.
+        seed: For Monte Carlo.
     """
-    messages = [f"The search did not converge: {trouble}."] if trouble else []
-    checked = design.engine if design.wide_gap is None else design.wide_gap.engine
-    claimed = design.wide_gap or design.performance
-    if design.wide_gap is not None:
-        precision = rtol or _UNCHECKED_RTOL
-        real = TpmcSolver(precision).performance(design.engine, seed_for(seed, 2))
-        unmet = goal.broken(design.subject, real) if goal else ()
-        design = dataclasses.replace(design, performance=real, unmet=tuple(unmet))
-        if relative_error(real) > precision:
-            messages.append(f"At the real gap TPMC's relative error is {relative_error(real):.2g}.")
-    if design.problem["objective"] in OBJECTIVES and design.performance.power <= 0:
-        direction = "negative" if design.performance.force_ratio < 0 else "positive"
-        messages.append(
-            f"The best design gives no power. The gas pushes its wall towards {direction} speeds; "
-            "let the speed vary that way."
+    checker = validated_check(check)
+    if design.case_designs:
+        cases = enumerate(design.case_designs)
+        design = design.with_cases(
+            [_simulated(case, goal, checker, seed_for(seed, 4, index)) for index, case in cases]
         )
-    for message in (*messages, *design.doubts):
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    # A dense gas is reported now, not when someone first prints the design.
-    _ = design.si
-    if rtol is None:
+    else:
+        design = _simulated(design, goal, checker, seed)
+    for message, category in _warnings(design, goal):
+        warnings.warn(message, category, stacklevel=3)
+    return design
+
+
+def _simulated(design: Design, goal: Goal, checker: Checker | None, seed: int) -> Design:
+    engine, claimed = design.engine, design.wide_gap or design.performance
+    if design.wide_gap is not None:
+        solver = (checker or Checker(rtol=UNCHECKED_RTOL)).solver(engine)
+        real = solver.performance(engine, seed_for(seed, 2))
+        design, engine = dataclasses.replace(design, performance=real), engine.replace(gap=math.inf)
+    if checker is not None:
+        design = dataclasses.replace(design, check=checker.check(engine, claimed, seed))
+    if design.reported is claimed:
         return design
-    return dataclasses.replace(design, check=verify(checked, claimed, rtol, seed))
+    return dataclasses.replace(design, unmet=tuple(goal.broken(design.subject, design.reported)))
+
+
+def _warnings(design: Design, goal: Goal) -> Iterator[tuple[str, type[Warning]]]:
+    if not design.converged:
+        yield f"The search did not converge: {design.stop_reason}.", AccuracyWarning
+    for doubt in design.doubts:
+        yield doubt, AccuracyWarning
+    for index, case in enumerate(design.case_designs or [design]):
+        where = f"Case {index}: " if design.case_designs else ""
+        if goal.objective in OBJECTIVES and case.performance.power <= 0:
+            direction = "negative" if case.performance.force_ratio < 0 else "positive"
+            advice = (
+                f"The gas pushes its wall towards {direction} speeds; let the speed vary that way."
+            )
+            yield f"{where}The best design gives no power. {advice}", AccuracyWarning
+        # This warns of a dense gas now, not when someone first prints the design.
+        _ = case.si
+        if case.check and case.check.warning:
+            yield where + case.check.warning, CheckWarning

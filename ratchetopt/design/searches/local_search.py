@@ -1,10 +1,9 @@
-"""A local search with SciPy's optimizers that backs off from invalid points.
+"""A local search with SciPy's optimizers, in a trust region that keeps it from invalid points.
 
 SciPy cannot be told that a point has no value. So an invalid point ends its run, and a new one
-starts from the best point so far, inside a box too small to reach the invalid one.
+starts from the best point so far, in a trust region too small to reach the invalid one.
 """
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
@@ -16,33 +15,59 @@ from ratchetopt.errors import GeometryError, SolverLimitError
 INVALID = (GeometryError, SolverLimitError)
 # SciPy aims this far inside each constraint, so that what it returns truly meets it.
 _INSIDE = 1e-7
-_SMALLEST_BOX = 1e-6
+_SMALLEST_RADIUS = 1e-6
 _MOST_RESTARTS = 200
-# SLSQP can circle a point for ever; this many evaluations on one spot end its run.
-_ON_THE_SPOT = 10
+# SLSQP can circle a point for ever; this many evaluations without a move end its run.
+_MOST_IDLE = 10
 Record = TypeVar("Record")
 
 
 class Sample(NamedTuple, Generic[Record]):
-    """The score, then the margins (0 or more where met); their Jacobian; the caller's record."""
+    """What is known at one point.
 
-    values: np.ndarray
+    Attributes:
+        scores: One or more. The search maximises the least.
+        margins: One a constraint, 0 or more where it is met.
+        jacobian: Gives the gradients of the scores and then of the margins, as [row, variable].
+        record: Whatever the caller wants to keep.
+    """
+
+    scores: np.ndarray
+    margins: np.ndarray
     jacobian: Callable[[], np.ndarray]
     record: Record
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Larger is better. Meeting the constraints comes before the score."""
+        return float(np.minimum(self.margins, 0).sum()), float(self.scores.min())
+
+
+class Stop(NamedTuple):
+    """Whether a search ended because it could gain no more, and why it ended."""
+
+    converged: bool
+    reason: str
+
 
 @dataclass
-class Climb(Generic[Record]):
-    """The state of one search. `unit` is a modest step in each variable.
+class LocalSearch(Generic[Record]):
+    """The state of one search.
 
-    `sample` raises one of `INVALID` where there is no value. `tolerance` is the relative gain
-    below which a fresh run counts as having found nothing more.
+    Attributes:
+        sample: Evaluates a point, or raises one of `INVALID` where there is no value.
+        lower, upper: The bounds of the variables.
+        scales: A typical step in each variable.
+        tolerance: The relative gain below which a fresh run of SciPy has found nothing more.
+        most_evaluations: The search ends unconverged after these.
+        on_better: Is given each point that is the best so far, and its sample.
+        x, best: The best point so far, and its sample.
     """
 
     sample: Callable[[np.ndarray], Sample[Record]]
     lower: np.ndarray
     upper: np.ndarray
-    unit: np.ndarray
+    scales: np.ndarray
     tolerance: float
     most_evaluations: int
     on_better: Callable[[np.ndarray, Sample[Record]], None] = lambda *_: None
@@ -53,16 +78,42 @@ class Climb(Generic[Record]):
     _tried: np.ndarray = field(init=False)
     _idle: int = field(init=False)
 
-    @property
-    def shortfall(self) -> float:
-        return -_rank(self.best)[0]
-
-    def held(self, within: float) -> np.ndarray:
-        """Which margins of the best point would be used up by this share of a modest step."""
-        margins = self.best.values[1:]
+    def active(self, within: float) -> np.ndarray:
+        """Which margins of the best point would be used up by this share of a typical step."""
+        scores, margins, jacobian, _ = self.best
         if not margins.size:
             return np.zeros(0, bool)
-        return margins <= within * np.abs(self.best.jacobian()[1:] * self.unit).max(axis=1)
+        return margins <= within * np.abs(jacobian()[len(scores) :] * self.scales).max(axis=1)
+
+    def run(self, start: np.ndarray, first: Sample[Record]) -> Stop:
+        """Search from a valid start, whose sample is given."""
+        self.x, self.best, self._last = start, first, (start, first)
+        self.on_better(start, first)
+        radius = np.inf
+        for _ in range(_MOST_RESTARTS):
+            origin, before = self.x, self.best.rank
+            self._tried, self._idle = origin, 0
+            try:
+                reason = self._run_scipy(radius)
+            except _Stalled:
+                reason = "its steps became too small to matter"
+            except _OutOfEvaluations:
+                break
+            except INVALID as cause:
+                radius = min(self._distance(self._tried, self.x), radius) / 2
+                if radius < _SMALLEST_RADIUS:
+                    return Stop(False, f"it stopped at the edge of the valid shapes ({cause})")
+                continue
+            met, score = self.best.rank
+            gained = score - before[1] > self.tolerance * abs(score) or met > before[0] * 0.999
+            if self._distance(self.x, origin) >= 0.99 * radius:
+                radius *= 3
+            elif not gained:
+                return Stop(True, reason)
+        return Stop(False, f"it was still improving after {self.evaluations} evaluations")
+
+    def _distance(self, first: np.ndarray, second: np.ndarray) -> float:
+        return float(np.abs((first - second) / self.scales).max())
 
     def _at(self, x: np.ndarray) -> Sample[Record]:
         x = np.clip(x, self.lower, self.upper)
@@ -72,84 +123,95 @@ class Climb(Generic[Record]):
         if self.evaluations >= self.most_evaluations:
             raise _OutOfEvaluations
         self.evaluations += 1
-        moved = np.abs((x - self._tried) / self.unit).max() > self.tolerance**0.5 / 10
+        moved = self._distance(x, self._tried) > self.tolerance**0.5 / 10
         self._tried, self._idle = x, 0 if moved else self._idle + 1
-        if self._idle > _ON_THE_SPOT:
+        if self._idle > _MOST_IDLE:
             raise _Stalled
         sample = self.sample(x)
         self._last = x, sample
-        if _rank(sample) > _rank(self.best):
+        if sample.rank > self.best.rank:
             self.x, self.best = x, sample
             self.on_better(x, sample)
         return sample
 
-    def _run_scipy(self, box: float) -> None:
-        """One run from the best point, at most `box` units away, with all scaled to order 1."""
-        from scipy import optimize
-
-        origin, values = self.x, self.best.values
-        slopes = np.abs(self.best.jacobian() * self.unit).max(axis=1)
-        scales = np.maximum(np.abs(values), slopes)
-        scales = np.where(scales > 0, scales, 1.0)
-        low, high = (self.lower - origin) / self.unit, (self.upper - origin) / self.unit
+    def _run_scipy(self, radius: float) -> str:
+        """One run from the best point, with all scaled to order 1. Returns SciPy's message."""
+        origin, count = self.x, len(self.best.scores)
+        sizes = np.maximum(
+            np.abs(np.append(self.best.scores, self.best.margins)),
+            np.abs(self.best.jacobian() * self.scales).max(axis=1),
+        )
+        # The scores are compared with each other, so they share the size of the least.
+        sizes[:count] = sizes[self.best.scores.argmin()]
+        sizes[sizes == 0] = 1.0
+        low, high = (self.lower - origin) / self.scales, (self.upper - origin) / self.scales
 
         def at(z: np.ndarray) -> Sample[Record]:
             # Rounding must not keep a variable just short of its bound.
-            inside = origin + z * self.unit
+            on_bounds = [z <= low + 1e-12, z >= high - 1e-12]
             return self._at(
-                np.select([z <= low + 1e-12, z >= high - 1e-12], [self.lower, self.upper], inside)
+                np.select(on_bounds, [self.lower, self.upper], origin + z * self.scales)
             )
 
-        def slope(z: np.ndarray) -> np.ndarray:
-            return at(z).jacobian() * self.unit / scales[:, None]
-
-        margins = {
-            "type": "ineq",
-            "fun": lambda z: at(z).values[1:] / scales[1:] - _INSIDE,
-            "jac": lambda z: slope(z)[1:],
-        }
-        options = {"ftol": self.tolerance / 100, "maxiter": self.most_evaluations}
-        method: dict[str, object] = (
-            {"method": "SLSQP", "constraints": [margins], "options": options}
-            if len(values) > 1
-            else {
-                "method": "L-BFGS-B",
-                "options": options | {"gtol": self.tolerance**0.5 / 100, "maxls": 8},
-            }
-        )
-        optimize.minimize(
-            lambda z: -at(z).values[0] / scales[0],
+        program = _Program(
+            lambda z: np.append(at(z).scores, at(z).margins) / sizes,
+            lambda z: at(z).jacobian() * self.scales / sizes[:, None],
             np.zeros(len(origin)),
-            jac=lambda z: -slope(z)[0],
-            bounds=optimize.Bounds(np.maximum(low, -box), np.minimum(high, box)),
-            **method,
+            np.maximum(low, -radius),
+            np.minimum(high, radius),
         )
+        program = program if count == 1 else _epigraph(program, count)
+        return _maximised(program, self.tolerance, self.most_evaluations)
 
-    def run(self, start: np.ndarray, first: Sample[Record]) -> str:
-        """Climb from a valid start. Returns why it did not converge, or else an empty string."""
-        self.x, self.best, self._last = start, first, (start, first)
-        self.on_better(start, first)
-        box = np.inf
-        for _ in range(_MOST_RESTARTS):
-            origin, before = self.x, _rank(self.best)
-            self._tried, self._idle = origin, 0
-            try:
-                with contextlib.suppress(_Stalled):
-                    self._run_scipy(box)
-            except _OutOfEvaluations:
-                break
-            except INVALID as cause:
-                box = min(np.abs((self._tried - self.x) / self.unit).max(), box) / 2
-                if box < _SMALLEST_BOX:
-                    return f"it stopped at the edge of the valid shapes ({cause})"
-                continue
-            met, score = _rank(self.best)
-            gained = score - before[1] > self.tolerance * abs(score) or met > before[0] * 0.999
-            if np.abs((self.x - origin) / self.unit).max() >= 0.99 * box:
-                box *= 3
-            elif not gained:
-                return ""
-        return f"it was still improving after {self.evaluations} evaluations"
+
+class _Program(NamedTuple):
+    """Maximise `values(z)[0]` from a start, within bounds, while the others stay at 0 or above."""
+
+    values: Callable[[np.ndarray], np.ndarray]
+    jacobian: Callable[[np.ndarray], np.ndarray]
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def _epigraph(program: _Program, count: int) -> _Program:
+    """The smooth form of maximising the least of the first `count` values f_i.
+
+    It maximises a new last variable t subject to f_i - t >= 0. The least itself has a kink wherever
+    two are equal, which is where its optimum tends to lie.
+    """
+    first = program.values(program.start)
+    in_t = np.append(1.0, np.where(np.arange(len(first)) < count, -1.0, 0.0))
+    return _Program(
+        lambda z: np.append(0.0, program.values(z[:-1])) + in_t * z[-1],
+        lambda z: np.column_stack([np.pad(program.jacobian(z[:-1]), ((1, 0), (0, 0))), in_t]),
+        np.append(program.start, first[:count].min()),
+        np.append(program.lower, -np.inf),
+        np.append(program.upper, np.inf),
+    )
+
+
+def _maximised(program: _Program, tolerance: float, most_iterations: int) -> str:
+    from scipy import optimize
+
+    values, jacobian, start, lower, upper = program
+    options = {"ftol": tolerance / 100, "maxiter": most_iterations}
+    if len(values(start)) > 1:
+        margins = {"fun": lambda z: values(z)[1:] - _INSIDE, "jac": lambda z: jacobian(z)[1:]}
+        method, constraints = "SLSQP", [{"type": "ineq", **margins}]
+    else:
+        method, constraints = "L-BFGS-B", []
+        options |= {"gtol": tolerance**0.5 / 100, "maxls": 8}
+    found = optimize.minimize(
+        lambda z: -values(z)[0],
+        start,
+        method=method,
+        jac=lambda z: -jacobian(z)[0],
+        bounds=optimize.Bounds(lower, upper),
+        constraints=constraints,
+        options=options,
+    )
+    return f"{method}: {found.message.strip(': ')}"
 
 
 class _Stalled(Exception):
@@ -158,8 +220,3 @@ class _Stalled(Exception):
 
 class _OutOfEvaluations(Exception):
     pass
-
-
-def _rank(sample: Sample[Record]) -> tuple[float, float]:
-    """Meeting the constraints comes before the score."""
-    return float(np.minimum(sample.values[1:], 0).sum()), float(sample.values[0])

@@ -4,201 +4,222 @@ import dataclasses
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
 from ratchetopt._files import PathLike, file_path
 from ratchetopt._progress import progress
-from ratchetopt.design.problem.bounds import Bounds, checked_bounds, working_speed
-from ratchetopt.design.problem.goal import Goal, power_of
+from ratchetopt.design.problem.bounds import Bounds, checked_bounds
+from ratchetopt.design.problem.definition import Problem, Solution
+from ratchetopt.design.problem.goal import power_of
 from ratchetopt.design.problem.limits import Limits
-from ratchetopt.design.problem.pieces import piece_counts, stages, with_pieces
-from ratchetopt.design.problem.robust import ErrorSample, Robust, described
+from ratchetopt.design.problem.pieces import (
+    piece_counts,
+    profile_starts,
+    stages,
+    with_pieces,
+    with_shapes,
+)
+from ratchetopt.design.problem.robust import ErrorSample
 from ratchetopt.design.problem.same_problem import require_same_problem
+from ratchetopt.design.problem.spaces import ProfileSpace
 from ratchetopt.design.result.design import Design, design_of
 from ratchetopt.design.result.finishing import require_constraints_met
-from ratchetopt.design.searches.confirming import misleads
-from ratchetopt.design.searches.gradients import Outcome, Solved
-from ratchetopt.design.searches.shape_search import ShapeSearch, with_shapes
+from ratchetopt.design.searches.evaluation import Evaluation, working_speed
+from ratchetopt.design.searches.search import Optimum, Settings, maximise, was_misled
 from ratchetopt.errors import InputError
 from ratchetopt.model.device import Subject, as_engine
-from ratchetopt.model.engine import require_makeable
-from ratchetopt.solvers.interface import FredholmResult, FredholmSolver
+from ratchetopt.model.family import Source, as_subject
+from ratchetopt.model.performance import Performance
+from ratchetopt.solvers.protocols import Coarsening, Refining, Solver
+from ratchetopt.solvers.registry import default_name
 
+# A mesh that follows the shape moves the value by about ten times this at each change.
+_TOLERANCE = 2e-6
+_ACTIVE_WITHIN = 1e-3
 _SECONDS_BETWEEN_SAVES = 2.0
 # A little more than the power that rounding and the last step of a search can take.
 _SPARE_POWER = 5e-5
 
 
-class ProfileDesign:
-    """The stages of one design, and the best design so far."""
+class ProfileSearch:
+    """The stages of one design, and the best design so far.
+
+    Args:
+        problem: What is asked.
+        subject: The start, before any case is applied to it.
+        limits: On the shape.
+        vary: Bounds for the speed and for other parameters, from `checked_vary`.
+        checkpoint: A design file to keep the best in, and to resume from if it exists.
+    """
 
     def __init__(
         self,
+        problem: Problem,
         subject: Subject,
-        goal: Goal,
         limits: Limits,
+        vary: Bounds,
         checkpoint: PathLike | None = None,
-        vary: Bounds | None = None,
-        robust: Robust | None = None,
     ) -> None:
-        as_engine(subject)
-        require_makeable(subject)
-        goal.check(subject)
-        self._subject, self._goal, self._limits, self._robust = subject, goal, limits, robust
-        self._vary = {} if vary is None else _checked_vary(subject, vary)
-        checkpoint = None if checkpoint is None else file_path(checkpoint).absolute()
-        self._checkpoint, self._saved_at = checkpoint, -math.inf
-        self._problem = goal.describe() | {"start": subject.to_dict()} | limits.describe()
-        self._problem |= described(robust)
-        if self._vary:
-            self._problem["vary"] = {name: list(ends) for name, ends in self._vary.items()}
+        self._problem, self._limits, self._vary = problem, limits, vary
+        starts = [as_subject(start) for start in problem.starts(subject, vary)]
+        self._starts = profile_starts(starts, limits.same_grooves)
+        self._described = problem.describe() | {"start": subject.to_dict()} | limits.describe()
+        if vary:
+            self._described["vary"] = {name: list(ends) for name, ends in vary.items()}
+        if problem.solver.name != default_name("designs", *problem.cases.engines(subject, vary)):
+            self._described["solver"] = problem.solver.name
+        self._checkpoint = None if checkpoint is None else file_path(checkpoint).absolute()
+        self._saved_at, self._evaluations, self._resumes_robust_stage = -math.inf, 0, False
         self._rows: list[dict[str, object]] = []
-        self._evaluations = 0
-        self._best: Solved | None = None
-        self._show: Callable[[str], object] = lambda _: None
-        self._resumes_robust_stage = False
-        if checkpoint is not None and os.path.lexists(checkpoint):
-            self._resume(checkpoint)
+        self._best: list[Solution] = []
+        if self._checkpoint is not None and os.path.lexists(self._checkpoint):
+            self._resume(self._checkpoint)
 
     def _resume(self, checkpoint: PathLike) -> None:
         from ratchetopt.design.result.design_file import load
 
         saved = load(checkpoint)
-        require_same_problem(f"The checkpoint {checkpoint}", saved.problem, self._problem)
-        self._subject, self._rows = saved.subject, saved.history.to_dict("records")
+        require_same_problem(f"The checkpoint {checkpoint}", saved.problem, self._described)
+        self._starts = [case.subject for case in saved.case_designs or [saved]]
+        self._rows = saved.history.to_dict("records")
         self._evaluations = int(saved.history["evaluation"].max()) if self._rows else 0
         self._resumes_robust_stage = saved.spread is not None
 
     def best_so_far(self) -> Design | None:
-        if self._best is None:
-            return None
-        subject, result, spread = self._best
-        return self._design(Outcome(subject, result, "unfinished", (), spread))
+        """The best design of the present stage, or None before the first."""
+        unfinished = {"converged": False, "stop_reason": "it was interrupted"}
+        return self._design(self._best, **unfinished) if self._best else None
 
-    def _design(self, outcome: Outcome) -> Design:
+    def _design(self, solutions: Sequence[Solution], **findings: object) -> Design:
         import pandas as pd
 
+        history = pd.DataFrame(self._rows)
         return design_of(
-            outcome.subject,
-            outcome.performance,
-            converged=not outcome.trouble,
-            history=pd.DataFrame(self._rows),
-            at_bounds=outcome.at_bounds,
-            problem=self._problem,
-            spread=outcome.spread,
+            self._problem, solutions, history=history, problem=self._described, **findings
         )
 
     def save(self, design: Design | None) -> None:
+        """Write the checkpoint, if there is one."""
         if self._checkpoint is not None and design is not None:
             design.save(self._checkpoint)
             self._saved_at = time.monotonic()
 
-    def _note(self, best: Solved) -> None:
-        subject, result, spread = best
-        value = spread.score if spread else float(self._goal.value(subject, result))
-        pieces, parameters = min(piece_counts(subject)), subject.parameters() if self._vary else {}
+    def run(self, segments: int, most_evaluations: int) -> Design:
+        """The best design with this many pieces, unchecked."""
+        problem, solver = self._problem, self._problem.solver
+        counts = stages(self._starts[0], segments, getattr(solver, "most_segments", math.inf))
+        if problem.robust is not None:
+            # No set of errors may close a slit or cut through a wall.
+            last = with_pieces(self._starts[0], segments)
+            errors = ErrorSample(problem.robust, last, self._space(last).names)
+            self._limits = self._limits.allowing_for(errors.closest_approach())
+        with progress("design_profile", None, "shapes") as self._bar:
+            settings = Settings(
+                _TOLERANCE, most_evaluations, _ACTIVE_WITHIN, self._count, self._note
+            )
+            self._settings = settings.suited_to(solver)
+            optima = self._stages(counts)
+            if isinstance(solver, Refining):
+                optimum = self._confirmed(optima, counts[-1], solver.refined())
+            else:
+                optimum = optima[-1].solved_again()
+        design = self._design(optimum.solutions, **optimum.findings())
+        require_constraints_met(design, problem.goal)
+        return design
+
+    def _count(self, point: dict[str, float], sample: Evaluation) -> None:
+        self._evaluations += 1
+        self._bar.update()
+
+    def _note(self, point: dict[str, float], sample: Evaluation) -> None:
+        self._best, first = sample.record, sample.record[0]
+        value, pieces = self._problem.value(self._best), min(piece_counts(first.subject))
         self._rows.append(
-            {"evaluation": self._evaluations, "segments": pieces, "speed": subject.speed}
-            | {name: parameters[name] for name in self._vary}
-            | result.to_dict()
+            {"evaluation": self._evaluations, "segments": pieces}
+            | {name: point[name] for name in point if name in self._vary or name.endswith("speed")}
+            | Performance.to_dict(first.result)
             | {"objective": value}
         )
-        self._best = best
-        self._show(f"{pieces} segments, best {value:.6g}")
+        self._bar.set_postfix_str(f"{pieces} segments, best {value:.6g}", refresh=False)
         if self._checkpoint and time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self.save(self.best_so_far())
 
-    def _fitted(self, subject: Subject, pieces: int) -> Subject:
-        """The subject with this many pieces on each groove, brought within the limits."""
-        subject, gap = with_pieces(subject, pieces), float(as_engine(subject).gap)
-        shapes = [np.asarray(groove.vertices) for groove in subject.grooves.values()]
-        return with_shapes(subject, [self._limits.fit(vertices, gap) for vertices in shapes])
+    def _space(self, start: Source) -> ProfileSpace:
+        return ProfileSpace(as_subject(start), self._limits, self._vary)
 
-    def run(self, segments: int, most_evaluations: int) -> tuple[Design, str]:
-        """The design at the fine resolution, unchecked, and why it did not converge."""
-        counts = stages(self._subject, segments)
-        with progress("design_profile", None, "shapes") as bar:
+    def _maximise(self, problem: Problem, starts: Sequence[Source]) -> Optimum:
+        return maximise(problem, self._space(starts[0]), starts, self._settings)
 
-            def count() -> None:
-                self._evaluations += 1
-                bar.update()
+    def _fitted(self, starts: Sequence[Source], pieces: int) -> list[Subject]:
+        """The cases with this many pieces on each groove, brought within the limits."""
+        first = as_subject(starts[0])
+        patterns = [first.groove] * 2 if self._limits.same_grooves else [*first.grooves.values()]
+        subjects = [with_pieces(as_subject(start), pieces, patterns) for start in starts]
+        gap = min(float(as_engine(subject).gap) for subject in subjects)
+        grooves = subjects[0].grooves.values()
+        shapes = [self._limits.fit(np.asarray(groove.vertices), gap) for groove in grooves]
+        return [with_shapes(subject, shapes) for subject in subjects]
 
-            self._show = lambda text: bar.set_postfix_str(text, refresh=False)
-            search = ShapeSearch(
-                self._goal, self._limits, FredholmSolver(), most_evaluations, self._note, count,
-                self._vary,
-            )  # fmt: skip
-            if self._robust is not None:
-                # No set of errors may close a slit or cut through a wall.
-                last = with_pieces(self._subject, segments)
-                room = ErrorSample(self._robust, last, search.variable_names(last))
-                self._limits = search.limits = self._limits.with_room(room.closest_approach())
-            outcome = self._climb(search, counts)
-        design = self._design(outcome)
-        require_constraints_met(design, self._goal)
-        return design, outcome.trouble
-
-    def _start(self, counts: list[int]) -> tuple[Subject, float]:
-        """The first stage's subject at a useful speed, and a modest change of that speed."""
-        subject = self._fitted(self._subject, counts[0])
+    def _stages(self, counts: list[int]) -> list[Optimum]:
+        """The optimum of each stage that was solved at the solver's own resolution."""
+        problem, solver = self._problem, self._problem.solver
+        coarse = solver.coarsened() if isinstance(solver, Coarsening) else solver
+        # A robust step costs many solves, so those start from the nominal optimum.
+        early = dataclasses.replace(problem, solver=coarse, robust=None)
+        fitted = self._fitted(self._starts, counts[0])
         # Limits that the last stage cannot meet should fail now, not after the others.
-        self._fitted(subject, counts[-1])
-        speed = working_speed(subject, "default")
-        if speed == 0:
-            raise InputError(
-                "At rest the gas exerts no force on this engine's wall, so a search has no "
-                "direction. Start from a sawtooth with a mirror or a real surface, at unequal "
-                "temperatures."
-            )
-        if not 0.2 < subject.speed / speed < 1.8:
-            subject = subject.replace(speed=speed)
-        return subject, abs(speed) / 2
-
-    def _climb(self, search: ShapeSearch, counts: list[int]) -> Outcome:
-        subject, step = self._start(counts)
-        outcomes = []
-        for pieces in [] if self._resumes_robust_stage and len(counts) == 1 else counts:
-            outcomes.append(search.run(self._fitted(subject, pieces), step))
-            subject = outcomes[-1].subject
-        if self._robust is not None:
-            # A robust step costs many solves, so they start from the nominal optimum.
-            search.robust = self._robust
-            outcomes = [search.run(subject, step)]
-        return self._confirmed(search, outcomes, counts[-1], step)
-
-    def _confirmed(
-        self, search: ShapeSearch, outcomes: list[Outcome], pieces: int, step: float
-    ) -> Outcome:
-        """Solve the last stage's best more finely. If the search was misled, go on more finely."""
-        goal, outcome = self._goal, outcomes[-1]
-        fine = _finely(outcome)
-        powers = [float(power_of(outcome.subject, r)) for r in (outcome.performance, fine)]
-        if goal.min_power is not None and powers[0] >= goal.min_power > powers[1]:
-            # Ask the coarser solver for as much more power as it overstates.
-            least = goal.min_power * (powers[0] / powers[1] + _SPARE_POWER)
-            search.goal = dataclasses.replace(goal, min_power=least)
-            outcome = search.run(outcome.subject, step)
-            fine = _finely(outcome)
-        if not misleads(goal, outcome.subject, outcome.performance, fine):
-            return outcome._replace(performance=fine)
-        # The later stages may have gained nothing but error, so the truly best one is the start.
-        rivals = [
-            (outcome.subject, fine),
-            *((each.subject, _finely(each)) for each in outcomes[:-1]),
+        self._fitted(fitted, counts[-1])
+        starts: Sequence[Source] = [
+            subject if sets_speed else _at_useful_speed(coarse, subject)
+            for subject, sets_speed in zip(fitted, problem.cases.sets_speed, strict=True)
         ]
-        subject, _ = max(rivals, key=lambda rival: goal.value(*rival))
-        search = dataclasses.replace(search, goal=goal, solver=FredholmSolver("fine"))
-        return search.run(self._fitted(subject, pieces), step)
+        optima = []
+        for pieces in [] if self._resumes_robust_stage and len(counts) == 1 else counts:
+            optima.append(self._maximise(early, self._fitted(starts, pieces)))
+            starts = optima[-1].sources
+        if coarse == solver and problem.robust is None:
+            return optima
+        return [self._maximise(problem, starts)]
+
+    def _confirmed(self, optima: list[Optimum], pieces: int, finer: Solver) -> Optimum:
+        """Solve the last stage's best more finely. If the search was misled, go on more finely."""
+        problem, goal, optimum = self._problem, self._problem.goal, optima[-1]
+        fine = optimum.solved_again(finer)
+        searched, true = (
+            min(float(power_of(case.subject, case.result)) for case in each.solutions)
+            for each in (optimum, fine)
+        )
+        if goal.min_power is not None and searched >= goal.min_power > true:
+            # Ask the coarser solver for as much more power as it overstates.
+            least = goal.min_power * (searched / true + _SPARE_POWER)
+            stricter = dataclasses.replace(problem, goal=dataclasses.replace(goal, min_power=least))
+            optimum = self._maximise(stricter, optimum.sources)
+            fine = optimum.solved_again(finer)
+        if not was_misled(goal, optimum, fine):
+            return fine
+        # The later stages may have gained nothing but error, so the truly best one is the start.
+        rivals = [fine, *(each.solved_again(finer) for each in optima[:-1])]
+        best = max(rivals, key=lambda rival: problem.value(rival.solutions))
+        starts = self._fitted(best.sources, pieces)
+        return self._maximise(problem.with_solver(finer), starts).solved_again()
 
 
-def _finely(outcome: Outcome) -> FredholmResult:
-    return FredholmSolver("fine").performance(outcome.performance.engine)
+def _at_useful_speed(solver: Solver, subject: Subject) -> Subject:
+    speed = working_speed(solver, subject)
+    if speed == 0:
+        raise InputError(
+            "At rest the gas exerts no force on this engine's wall, so a search has no direction. "
+            "Start from a sawtooth with a mirror or a real surface, at unequal temperatures."
+        )
+    return subject if 0.2 < subject.speed / speed < 1.8 else subject.replace(speed=speed)
 
 
-def _checked_vary(subject: Subject, vary: object) -> Bounds:
-    bounds = checked_bounds(subject, vary)
+def checked_vary(source: Source, vary: object) -> Bounds:
+    """The `vary` argument of a free-form design, which may be None."""
+    subject = as_subject(source)
+    bounds = {} if vary is None else checked_bounds(subject, vary)
     if own := [name for name in bounds if name in subject.groove_parameters()]:
         raise InputError(
             f"{own[0]} belongs to a groove, which design_profile cuts up and moves. Here vary "

@@ -12,7 +12,8 @@ from ratchetopt.design.seeds import seed_for
 from ratchetopt.design.surveys.scoring import Point, Scorer
 from ratchetopt.design.surveys.workers import open_pool
 from ratchetopt.errors import AccuracyWarning, OverlapWarning
-from ratchetopt.model.device import Device, Subject
+from ratchetopt.model.device import Device
+from ratchetopt.model.family import Source
 from ratchetopt.model.performance import Performance
 
 if TYPE_CHECKING:
@@ -22,48 +23,35 @@ if TYPE_CHECKING:
 _BACKLOG = 4
 
 
-def si_columns(subject: Subject, performance: Performance) -> dict[str, object]:
-    """A device's results in SI units; nothing for an engine."""
-    if not isinstance(subject, Device):
-        return {}
-    si = subject.convert(performance).to_dict()
-    return {name: value for name, value in si.items() if name not in ("stderr", "speed")}
-
-
 def scored(
     what: str,
-    subjects: Mapping[int, Subject],
+    sources: Mapping[int, Source],
     scorer: Scorer,
     seed: int,
     workers: int | None,
     executor: Executor | None,
 ) -> dict[int, Point]:
-    """Each subject's point, worked out in the order given. Its seed follows from its key."""
+    """Each source's point, worked out in the order given. Its seed follows from its key."""
     points: dict[int, Point] = {}
-    with open_pool(workers, executor) as pool, progress(what, len(subjects), "points") as bar:
+    with open_pool(workers, executor) as pool, progress(what, len(sources), "points") as bar:
         scorer = dataclasses.replace(scorer, threads=None if pool.slots == 1 else 1)
-        flying: deque[tuple[int, Future[Point]]] = deque()
-        for position, (index, subject) in enumerate(subjects.items(), start=1):
-            flying.append((index, pool.submit(scorer, subject, seed_for(seed, index))))
-            backlog = 0 if position == len(subjects) else _BACKLOG * (pool.slots - 1)
-            while len(flying) > backlog:
-                oldest, future = flying.popleft()
+        pending: deque[tuple[int, Future[Point]]] = deque()
+        for position, (index, source) in enumerate(sources.items(), start=1):
+            pending.append((index, pool.submit(scorer, source, seed_for(seed, index))))
+            backlog = 0 if position == len(sources) else _BACKLOG * (pool.slots - 1)
+            while len(pending) > backlog:
+                oldest, future = pending.popleft()
                 points[oldest] = future.result()
                 bar.update()
     return points
 
 
-def results_row(point: Point, tuned: Sequence[str] = ()) -> dict[str, object]:
+def results_row(point: Point) -> dict[str, object]:
     """A point's columns: what was tuned, the results, and why it has none."""
-    if point.subject is None or point.performance is None:
+    if point.subject is None:
         return {"reason": point.reason}
-    parameters = point.subject.parameters() if tuned else {}
-    return (
-        {name: parameters[name] for name in tuned}
-        | point.columns()
-        | si_columns(point.subject, point.performance)
-        | {"makeable": point.subject.makeable, "doubts": " ".join(point.doubts), "reason": ""}
-    )
+    notes = {"makeable": point.subject.makeable, "doubts": " ".join(point.doubts), "reason": ""}
+    return {**point.tuned, **point.columns(), **notes}
 
 
 def table_of(rows: Sequence[Mapping[str, object]]) -> "pd.DataFrame":

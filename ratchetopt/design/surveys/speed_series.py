@@ -1,7 +1,7 @@
 """The results at many speeds of one engine, from a few solves.
 
 The force and the heat are analytic in the speed, so a polynomial through Chebyshev's points
-converges faster than any power. It is used only once it has foretold new solves to nine digits.
+converges faster than any power. It is used only once it has predicted new solves to nine digits.
 """
 
 import numpy as np
@@ -10,16 +10,14 @@ from numpy.polynomial import chebyshev
 from ratchetopt.design.searches.local_search import INVALID
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.performance import Performance, efficiency, heat_drawn
-from ratchetopt.solvers.interface import FredholmSolver
+from ratchetopt.solvers.protocols import Solver, doubts_of
 
 # Each set of Chebyshev's points contains the one before.
 _DEGREES = (8, 16, 32)
 _AGREEMENT = 1e-9
 
 
-def over_speeds(
-    solver: FredholmSolver, engine: Engine, speeds: np.ndarray
-) -> list[Performance] | None:
+def over_speeds(solver: Solver, engine: Engine, speeds: np.ndarray) -> list[Performance] | None:
     """The engine's results at each of these speeds, in c1.
 
     Returns:
@@ -41,13 +39,13 @@ def over_speeds(
                 result = solver.performance(engine.replace(speed=middle + half * node))
             except INVALID:
                 return None
-            if result.doubts:
+            if doubts_of(result):
                 return None
             solved[node] = float(result.force_ratio), float(result.heat)
         values = np.array([solved[node] for node in nodes])
-        foretold = np.inf if series is None else chebyshev.chebval(nodes, series).T
+        predicted = np.inf if series is None else chebyshev.chebval(nodes, series).T
         series = chebyshev.chebfit(nodes, values, degree)
-        if np.all(np.abs(values - foretold) <= _AGREEMENT * np.abs(values).max(axis=0)):
+        if np.all(np.abs(values - predicted) <= _AGREEMENT * np.abs(values).max(axis=0)):
             break
     else:
         return None

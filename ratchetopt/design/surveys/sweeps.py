@@ -1,5 +1,6 @@
 """`sweep`: evaluate every combination of some parameter values."""
 
+import dataclasses
 import itertools
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -9,53 +10,67 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ratchetopt._progress import progress
-from ratchetopt.design.problem.bounds import Bounds
+from ratchetopt.design.problem.bounds import Bounds, in_own_unit
 from ratchetopt.design.problem.goal import Goal, Objective
 from ratchetopt.design.surveys.point_tables import results_row, scored, table_of, warn_of_points
 from ratchetopt.design.surveys.scoring import Point, Scorer
 from ratchetopt.design.surveys.speed_series import over_speeds
 from ratchetopt.errors import AccuracyWarning, GeometryError, InputError
 from ratchetopt.model.checks import check_names, checked_count
-from ratchetopt.model.device import Subject, as_engine, speed_unit
+from ratchetopt.model.device import Device, as_engine, speed_unit
+from ratchetopt.model.family import Family, Source, as_subject
 from ratchetopt.model.performance import Estimate
-from ratchetopt.model.surfaces import SurfaceLike
-from ratchetopt.solvers.interface import FredholmSolver, Settings
+from ratchetopt.solvers.protocols import Analytic, Approximating, Solver
+from ratchetopt.solvers.registry import SolverLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _axes(subject: Subject, over: object, tune: Bounds | None) -> dict[str, list[object]]:
+def _axes(source: Source, over: object, tune: Bounds | None) -> dict[str, list[object]]:
     if not isinstance(over, Mapping) or not over:
         raise InputError(f"over = {over!r} must map parameters to values, as {{'gap': [0, 0.1]}}.")
-    as_engine(subject)
-    check_names("parameter", over, subject.parameters() | subject.named_surfaces())
+    as_subject(source)
+    wholes = [] if isinstance(source, Family) else [*source.named_surfaces(), "surface"]
+    wholes += ["gas", "collisionless"] if isinstance(source, Device) else []
+    check_names("parameter", over, [*source.parameters(), *wholes])
     axes = {}
-    for name, values in over.items():
+    for name, given in over.items():
         if name in (tune or {}):
             raise InputError(f"{name} is both swept and tuned. Choose one.")
+        values = in_own_unit(name, given, source)
         is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        axes[name] = [_plain(name, value) for value in values] if is_list else []
+        is_list = is_list and getattr(values, "ndim", 1) > 0
+        axes[name] = [_plain(name, value, source) for value in values] if is_list else []  # type: ignore[attr-defined]
         if not axes[name]:
-            raise InputError(f"over[{name!r}] = {values!r} must be a list of one or more values.")
+            raise InputError(f"over[{name!r}] = {given!r} must be a list of one or more values.")
     return axes
 
 
-def _plain(name: str, value: object) -> object:
-    """A Python number in place of an array's, or of the "inf" that files have for a gap."""
+def _plain(name: str, value: object, source: Source) -> object:
+    """A Python number in place of an array's, a quantity, or the "inf" of a gap in a file."""
     if name == "gap" and isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
         return np.inf
+    value = in_own_unit(name, value, source)
     return np.asarray(value).tolist() if hasattr(value, "dtype") else value
 
 
+def _shaping(source: Source) -> set[str]:
+    """The names that may change which walls see each other."""
+    if isinstance(source, Family):
+        return set(source.parameters()) - {"speed"}
+    return {"surface", *source.groove_parameters(), *source.named_surfaces()}
+
+
 def _along_speeds(
-    subjects: Mapping[int, Subject], rest: Mapping[int, Hashable], solver: FredholmSolver
+    sources: Mapping[int, Source], rest: Mapping[int, Hashable], solver: Solver
 ) -> dict[int, Point]:
     """The points that a series in the speed gives. Those with one `rest` differ in speed alone."""
     groups: dict[Hashable, list[int]] = {}
     for index, key in rest.items():
         groups.setdefault(key, []).append(index)
     points: dict[int, Point] = {}
+    subjects = {index: as_subject(source) for index, source in sources.items()}
     with progress("sweep", len(subjects), "points") as bar:
         for indices in groups.values():
             first = subjects[indices[0]]
@@ -67,13 +82,13 @@ def _along_speeds(
 
 
 def sweep(
-    engine: Subject,
-    over: Mapping[str, Iterable[SurfaceLike]],
+    engine: Source,
+    over: Mapping[str, Iterable[object]],
     tune: Bounds | None = None,
     objective: Objective = "efficiency",
     *,
-    solver: str = "fredholm",
-    resolution: str | Settings = "default",
+    solver: SolverLike = None,
+    resolution: object = "default",
     rtol: float = 0.01,
     estimate_error: bool = False,
     workers: int | None = None,
@@ -83,19 +98,21 @@ def sweep(
     """Evaluate every combination of some values.
 
     Args:
-        engine: An `Engine` or a `Device`.
+        engine: An `Engine`, a `Device` or a `Family`.
         over: The values of each parameter, in its own units. A whole surface, such as
-            `mirror_accommodation`, also takes real surfaces and the names of measured ones.
+            `mirror_accommodation` or `surface` for every wall's, also takes real surfaces and the
+            names of measured ones. A device's `gas` takes gases.
         tune: Parameters, with bounds, that a gradient search sets at each point.
         objective: What `tune` maximises, as in `optimize`.
-        solver: "fredholm" or "tpmc". Tuning always uses the Fredholm solver. Two grooves at a
-            finite gap are tuned at the infinite one, and their results are always TPMC's.
-        resolution: Of the Fredholm solver.
-        rtol: The relative error at which TPMC stops.
-        estimate_error: Whether the Fredholm solver fills the `_error` columns, as TPMC does.
+        solver: A solver or its name. By default Fredholm's, or Shakhov's for all points if any has
+            collisions; that one also tunes for Monte Carlo. Two collisionless grooves at a finite
+            gap are tuned at the infinite one, and their results are TPMC's.
+        resolution: Of a deterministic solver, unless that is given as an object.
+        rtol: The relative error at which Monte Carlo stops, likewise.
+        estimate_error: Whether a deterministic solver fills the `_error` columns too.
         workers: How many processes to spawn, or how many tasks to give `executor` at a time.
         executor: Any `concurrent.futures.Executor`.
-        seed: For TPMC.
+        seed: For Monte Carlo.
 
     Returns:
         One row a combination, the last parameter changing fastest: the values, the dimensionless
@@ -118,39 +135,41 @@ def sweep(
     axes, seed = _axes(engine, over, tune), checked_count("seed", seed, least=0)
     places = list(itertools.product(*(range(len(values)) for values in axes.values())))
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    shaping = {"gap", *engine.groove_parameters(), *engine.named_surfaces()}
     # Points with one geometry come together, so that it is traced once.
-    geometry = [axis for axis, name in enumerate(axes) if name in shaping]
-    subjects: dict[int, Subject] = {}
+    geometry = [axis for axis, name in enumerate(axes) if name in {"gap", *_shaping(engine)}]
+    sources: dict[int, Source] = {}
     points: dict[int, Point] = {}
     for index in sorted(range(len(grid)), key=lambda i: [places[i][axis] for axis in geometry]):
         try:
-            subjects[index] = engine.replace(**grid[index])
+            sources[index] = engine.replace(**grid[index])
         except GeometryError as cause:
             points[index] = Point(reason=str(cause))
 
-    keeps_shape = set(tune or {}).isdisjoint(engine.groove_parameters())
-    scorer = Scorer(
-        tune, Goal(objective), solver, resolution, rtol, keeps_shape, estimate_error, None, True
-    )
-    scorer.check(next(iter(subjects.values()), engine))
-    if solver == "fredholm" and "speed" in axes and not (tune or estimate_error):
+    keeps_shape = _shaping(engine).isdisjoint(tune or {})
+    scorer = Scorer(tune, Goal(objective), solver, resolution, rtol, keeps_shape, estimate_error)
+    # One solver does all points, so that no change of method shows as a step between two.
+    kinds = {as_engine(as_subject(each)).has_collisions: each for each in [*sources.values()][::-1]}
+    chosen = scorer.solver_for(*kinds.values() or [engine])
+    scorer = dataclasses.replace(scorer, solver=chosen, at_real_gap=True)
+    for each in kinds.values() or [engine]:
+        scorer.check(each)
+    is_plain = not (tune or estimate_error or isinstance(engine, Family))
+    if is_plain and "speed" in axes and isinstance(chosen, Analytic):
         speed = list(axes).index("speed")
-        rest = {index: places[index][:speed] + places[index][speed + 1 :] for index in subjects}
-        points |= _along_speeds(subjects, rest, FredholmSolver(resolution))
-        subjects = {index: each for index, each in subjects.items() if index not in points}
-    points |= scored("sweep", subjects, scorer, seed, workers, executor)
+        rest = {index: places[index][:speed] + places[index][speed + 1 :] for index in sources}
+        points |= _along_speeds(sources, rest, chosen)
+        sources = {index: each for index, each in sources.items() if index not in points}
+    points |= scored("sweep", sources, scorer, seed, workers, executor)
 
     ordered = [points[index] for index in range(len(grid))]
-    if all(point.subject is None for point in ordered):
+    if all(point.source is None for point in ordered):
         raise GeometryError(
             f"No point of the sweep can be evaluated. The first: {ordered[0].reason}"
         )
-    rows = zip(grid, ordered, strict=True)
-    table = table_of([changes | results_row(point, [*(tune or ())]) for changes, point in rows])
+    table = table_of([values | results_row(p) for values, p in zip(grid, ordered, strict=True)])
     warn_of_points(table, ordered, "points")
     sampled = sum(isinstance(point.performance, Estimate) for point in ordered)
-    if sampled and solver != "tpmc":
+    if sampled and isinstance(chosen, Approximating):
         warnings.warn(
             f"{sampled} points have two grooves at a finite gap, so their results are TPMC's, with "
             "standard errors in the `_error` columns. Pass solver='tpmc' to ask for that.",

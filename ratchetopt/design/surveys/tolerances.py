@@ -1,5 +1,6 @@
 """`tolerance`: how a design's results scatter once the workshop's errors are in it."""
 
+import dataclasses
 import warnings
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
@@ -14,21 +15,23 @@ from ratchetopt.design.surveys.scoring import Point, Scorer
 from ratchetopt.design.surveys.variance_shares import variance_shares
 from ratchetopt.errors import AccuracyWarning, GeometryError, InputError
 from ratchetopt.model.checks import checked_count
-from ratchetopt.model.device import Subject, as_engine
-from ratchetopt.solvers.interface import FredholmSolver, Settings
+from ratchetopt.model.device import as_engine
+from ratchetopt.model.family import Source, as_subject
+from ratchetopt.solvers.protocols import stand_in
+from ratchetopt.solvers.registry import SolverLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def tolerance(
-    engine: Subject | Design,
+    engine: Source | Design,
     errors: Errors,
     samples: int = 400,
     seed: int = 0,
     *,
-    solver: str = "fredholm",
-    resolution: str | Settings = "default",
+    solver: SolverLike = None,
+    resolution: object = "default",
     rtol: float = 0.01,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -41,15 +44,15 @@ def tolerance(
     corrected: it keeps its row, with NaN results and a `reason`, and there is a warning.
 
     Args:
-        engine: An `Engine`, a `Device` or a `Design`.
+        engine: An `Engine`, a `Device`, a `Family` or a `Design`.
         errors: The standard deviation of each parameter, by the names and in the units of
             `engine.parameters()`. The key "vertices" stands for x and y of every inner vertex.
         samples: How many copies.
-        seed: For the errors, and for TPMC.
-        solver: "fredholm", which solves two grooves at the infinite gap, or "tpmc", whose noise
-            adds to the scatter.
-        resolution: Of the Fredholm solver.
-        rtol: The relative error at which TPMC stops.
+        seed: For the errors, and for Monte Carlo.
+        solver: A solver or its name. By default Fredholm's, which solves two grooves at the
+            infinite gap, or Shakhov's with collisions. Monte Carlo's noise adds to the scatter.
+        resolution: Of a deterministic solver, unless that is given as an object.
+        rtol: The relative error at which Monte Carlo stops, likewise.
         workers: How many processes to spawn, or how many tasks to give `executor` at a time.
         executor: Any `concurrent.futures.Executor`.
 
@@ -74,29 +77,30 @@ def tolerance(
         True
     """
     subject = engine.subject if isinstance(engine, Design) else engine
-    real = as_engine(subject)
-    deviations = resolved(subject, errors)
+    real, deviations = as_engine(as_subject(subject)), resolved(subject, errors)
     samples, seed = checked_count("samples", samples, 2), checked_count("seed", seed, least=0)
-    scorer = Scorer(solver=solver, resolution=resolution, rtol=rtol, estimate_error=False)
-    scorer.check(subject)
-    is_stand_in = solver == "fredholm" and FredholmSolver().stand_in(real) is not real
-    if is_stand_in and deviations.get("gap"):
-        raise InputError("An error in the gap between two grooves needs solver='tpmc'.")
-    nominal = scorer(subject, seed_for(seed, samples))
-    if nominal.subject is None:
-        raise GeometryError(f"The design itself cannot be evaluated. {nominal.reason}")
-
     # A robust search with the same seed must not be judged on its own errors.
     draws = np.random.default_rng(seed_for(seed, 0, 1)).normal(size=(samples, len(deviations)))
     scaled = (draws * list(deviations.values())).tolist()
     changes = [with_errors(subject, dict(zip(deviations, row, strict=True))) for row in scaled]
-    subjects: dict[int, Subject] = {}
+    subjects: dict[int, Source] = {}
     points: dict[int, Point] = {}
     for index, values in enumerate(changes):
         try:
             subjects[index] = subject.replace(**values)
         except InputError as cause:
             points[index] = Point(reason=str(cause))
+
+    scorer = Scorer(solver=solver, resolution=resolution, rtol=rtol, estimate_error=False)
+    chosen = scorer.solver_for(subject, *subjects.values())
+    scorer = dataclasses.replace(scorer, solver=chosen)
+    scorer.check(subject)
+    is_stand_in = stand_in(chosen, real) is not real
+    if is_stand_in and deviations.get("gap"):
+        raise InputError("An error in the gap between two grooves needs solver='tpmc'.")
+    nominal = scorer(subject, seed_for(seed, samples))
+    if nominal.source is None:
+        raise GeometryError(f"The design itself cannot be evaluated. {nominal.reason}")
     points |= scored("tolerance", subjects, scorer, seed, workers, executor)
 
     ordered = [points[index] for index in range(samples)]

@@ -16,7 +16,7 @@ import psutil
 from ratchetopt import _progress
 from ratchetopt.errors import InputError
 from ratchetopt.model.checks import checked_count
-from ratchetopt.solvers.interface import available_cores
+from ratchetopt.solvers.monte_carlo.threads import available_cores
 
 Result = TypeVar("Result")
 # Each worker has one core's worth of work, and its libraries' idle threads would spin on the rest.

@@ -35,6 +35,7 @@ class Fredholm:
     name: ClassVar[str] = "fredholm"
     differentiable: ClassVar[bool] = True
     result_type: ClassVar[type[FredholmResult]] = FredholmResult
+    analytic_in_speed: ClassVar[bool] = True
     most_segments: ClassVar[int] = MOST_SEGMENTS
 
     def __post_init__(self) -> None:
@@ -54,7 +55,7 @@ class Fredholm:
     def stand_in(self, subject: SubjectType) -> SubjectType:
         """Two collisionless grooves are designed at the infinite gap."""
         is_finite_pair = subject.moving_groove is not None and not subject.has_wide_gap
-        if not is_finite_pair or getattr(getattr(subject, "engine", subject), "has_collisions", 0):
+        if not is_finite_pair or subject.has_collisions:
             return subject
         return cast(SubjectType, subject.replace(gap=math.inf))
 

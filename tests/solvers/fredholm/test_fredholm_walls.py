@@ -24,9 +24,8 @@ from helpers import (
 
 import ratchetopt as ro
 from ratchetopt.solvers.fredholm.discretisation import discretise
-from ratchetopt.solvers.interface import FredholmSolver
 
-COVERED = [name for name in WALLS if not FredholmSolver().refusal(engine_of(name))]
+COVERED = [name for name in WALLS if not ro.Fredholm().refusal(engine_of(name))]
 FINS = engine_of("fins")
 SAWS = engine_of("two saws")
 
