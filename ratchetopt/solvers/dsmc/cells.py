@@ -18,7 +18,7 @@ from ratchetopt.solvers.dsmc.mesh import GAP, Mesh, cavities, profiles
 # in all, and where their table starts. `periodic` is 1 in the gap, where x counts modulo 1.
 GRID = np.dtype(
     [(name, "f8") for name in ("x", "y", "columns_per_x", "rows_per_y", "periodic")]
-    + [(name, "i8") for name in ("columns", "rows", "first")]
+    + [(name, "u8") for name in ("columns", "rows", "first")]
 )
 # A groove's own shape needs cells no wider than this, in periods, however long the free path.
 WIDEST_IN_GROOVE = 0.25
@@ -28,7 +28,7 @@ class Cells(NamedTuple):
     """Where the cells are.
 
     Attributes:
-        grids: [region], records of `GRID`.
+        grids: [edge], the record of `GRID` for its region.
         table: The cell of each region's squares, row by row.
         areas: [cell].
     """
@@ -54,7 +54,8 @@ def build_cells(engine: Engine, mesh: Mesh, size: float) -> Cells:
             tables.append(table.ravel() + sum(map(len, areas)))
         areas.append(groove.areas)
     grids["first"][1:] = np.cumsum([*map(len, tables)])[:-1]
-    return Cells(grids, np.concatenate(tables).astype(np.uint32), np.concatenate(areas))
+    table = np.concatenate(tables).astype(np.uint32)
+    return Cells(grids[mesh.edges["region"]], table, np.concatenate(areas))
 
 
 class _GrooveCells:

@@ -14,7 +14,8 @@ from numba import uint64
 from ratchetopt._runtime import subroutine
 from ratchetopt.model.engine import Engine
 from ratchetopt.solvers.dsmc.cells import Cells
-from ratchetopt.solvers.dsmc.mover import Walls, aim
+from ratchetopt.solvers.dsmc.mesh import GAP, MOVING
+from ratchetopt.solvers.dsmc.mover import SHEAR_NOISE, Walls, aim
 from ratchetopt.solvers.monte_carlo.random_numbers import Bits, gaussian, uniform
 
 # A cell's state. `bound` is the largest g^(2 - 2ω) expected, and `boost` makes up for repeats: see
@@ -28,6 +29,20 @@ CELL = np.dtype(
 )
 # A cell's share of repeats starts from this many collisions without one, and counts up to a half.
 _PRIOR_COLLISIONS, _MOST_BOOST = 20.0, 2.0
+
+
+class Gas(NamedTuple):
+    """One replica's state, or all replicas' with one more axis in front.
+
+    Attributes:
+        molecules: [molecule], records of `mover.MOLECULE`.
+        cells: [cell], records of `CELL`.
+        stream: [1], the state of its random numbers.
+    """
+
+    molecules: np.ndarray
+    cells: np.ndarray
+    stream: np.ndarray
 
 
 class MolecularModel(NamedTuple):
@@ -62,14 +77,14 @@ def collisions_per_relaxation(viscosity_exponent: float) -> float:
 
 @subroutine
 def _relax(
-    molecule: np.void, energy: float, gas: MolecularModel, state: Bits
+    molecule: np.void, energy: float, model: MolecularModel, state: Bits
 ) -> tuple[Bits, float]:
     """Perhaps share the pair's translational `energy` anew with one molecule's rotation."""
     state, draw = uniform(state)
-    if draw < gas.relaxation:
+    if draw < model.relaxation:
         state, draw = uniform(state)
         whole = energy + molecule["internal"]
-        energy = whole * (1 - draw) ** (1 / (2.5 - gas.viscosity_exponent))
+        energy = whole * (1 - draw) ** (1 / (2.5 - model.viscosity_exponent))
         molecule["internal"] = whole - energy
     return state, energy
 
@@ -80,12 +95,12 @@ def _squared_relative_speed(a: np.void, b: np.void) -> float:
 
 
 @subroutine
-def collide_pair(a: np.void, b: np.void, gas: MolecularModel, state: Bits) -> Bits:
+def collide_pair(a: np.void, b: np.void, model: MolecularModel, state: Bits) -> Bits:
     """Scatter two molecules isotropically about their centre of mass. Returns the next state."""
     energy = _squared_relative_speed(a, b) / 4
-    if gas.relaxation > 0:
-        state, energy = _relax(a, energy, gas, state)
-        state, energy = _relax(b, energy, gas, state)
+    if model.relaxation > 0:
+        state, energy = _relax(a, energy, model, state)
+        state, energy = _relax(b, energy, model, state)
     state, x = gaussian(state)
     state, y = gaussian(state)
     state, z = gaussian(state)
@@ -98,22 +113,30 @@ def collide_pair(a: np.void, b: np.void, gas: MolecularModel, state: Bits) -> Bi
 
 @subroutine
 def sort_into_cells(
-    molecules: np.ndarray, links: np.ndarray, states: np.ndarray, cells: Cells, edges: np.ndarray
+    molecules: np.ndarray, links: np.ndarray, states: np.ndarray, cells: Cells
 ) -> None:
     """Put each molecule on its cell's list, which must be empty. `links` gets the next on it."""
     for index in range(len(molecules)):
         molecule = molecules[index]
-        grid = cells.grids[uint64(edges[uint64(molecule["edge"])]["region"])]
+        grid = cells.grids[uint64(molecule["edge"])]
         x = molecule["x"] - grid["periodic"] * np.floor(molecule["x"])
-        column = min(
-            uint64(int((x - grid["x"]) * grid["columns_per_x"])), uint64(grid["columns"] - 1)
-        )
-        row = min(
-            uint64(int((molecule["y"] - grid["y"]) * grid["rows_per_y"])), uint64(grid["rows"] - 1)
-        )
-        cell = states[cells.table[uint64(grid["first"]) + row * uint64(grid["columns"]) + column]]
+        column = uint64(int((x - grid["x"]) * grid["columns_per_x"]))
+        row = uint64(int((molecule["y"] - grid["y"]) * grid["rows_per_y"]))
+        column, row = min(column, grid["columns"] - uint64(1)), min(row, grid["rows"] - uint64(1))
+        links[index] = cells.table[grid["first"] + row * grid["columns"] + column]
+    # In a loop of its own, so that the processor need not guess which molecules share a cell.
+    for index in range(len(molecules)):
+        cell = states[links[index]]
         links[index], cell["first"] = cell["first"], index
         cell["count"] += 1
+
+
+@subroutine
+def _exponential(state: Bits) -> tuple[Bits, float]:
+    """A draw with a mean of 1. Two Gaussians cost less than a logarithm."""
+    state, first = gaussian(state)
+    state, second = gaussian(state)
+    return state, (first * first + second * second) / 2
 
 
 @subroutine
@@ -147,7 +170,7 @@ def _tally(cell: np.void, molecules: np.ndarray, first: int, second: int) -> Non
     counted = cell["collisions"] + _PRIOR_COLLISIONS
     cell["boost"] = min(counted / (counted - cell["repeats"]), _MOST_BOOST)
     apart = a["x"] - b["x"]
-    if a["edge"] <= 1:
+    if a["edge"] <= MOVING:
         apart -= np.floor(apart + 0.5)
     cell["distances"] += apart**2 + (a["y"] - b["y"]) ** 2
     cell["speeds"] += _squared_relative_speed(a, b)
@@ -155,47 +178,50 @@ def _tally(cell: np.void, molecules: np.ndarray, first: int, second: int) -> Non
 
 @subroutine
 def collide(
-    molecules: np.ndarray,
+    gas: Gas,
     links: np.ndarray,
-    states: np.ndarray,
     walls: Walls,
-    gas: MolecularModel,
+    model: MolecularModel,
     exposure: float,
+    noise: np.ndarray,
     state: Bits,
 ) -> Bits:
     """One time step of collisions in every cell, whose lists it then empties.
 
     Args:
-        molecules: Records of `MOLECULE`.
+        gas: One replica.
         links: From `sort_into_cells`.
-        states: [cell], records of `CELL`.
         walls: Of the engine.
-        gas: Its molecules.
+        model: Of the molecules.
         exposure: The time step, times the real molecules that a simulated one stands for.
+        noise: As in `WallSums`.
         state: Of the random stream.
 
     Returns:
         The next state.
     """
+    molecules, exponent = gas.molecules, np.float32(1 - model.viscosity_exponent)
     # One Poisson process runs through all cells in turn, so a cell without a candidate is free.
-    state, draw = uniform(state)
-    until_next = -math.log(1 - draw)
-    for index in range(len(states)):
-        cell = states[index]
+    state, until_next = _exponential(state)
+    for index in range(len(gas.cells)):
+        cell = gas.cells[index]
         pairs, bound = cell["count"] * (cell["count"] - 1.0) / 2, cell["bound"]
-        rate = gas.cross_section * bound * cell["inverse_area"] * cell["boost"]
+        rate = model.cross_section * bound * cell["inverse_area"] * cell["boost"]
         until_next -= pairs * rate * exposure
         while until_next < 0:
-            state, draw = uniform(state)
-            until_next -= math.log(1 - draw)
+            state, wait = _exponential(state)
+            until_next += wait
             state, first, second = _draw_pair(cell, links, state)
             a, b = molecules[first], molecules[second]
-            speed_factor = _squared_relative_speed(a, b) ** (1 - gas.viscosity_exponent)
+            speed_factor = np.float32(_squared_relative_speed(a, b)) ** exponent
             cell["bound"] = max(cell["bound"], speed_factor)
             state, draw = uniform(state)
             if draw * bound < speed_factor:
                 _tally(cell, molecules, first, second)
-                state = collide_pair(a, b, gas, state)
+                state = collide_pair(a, b, model, state)
+                edge = walls.edges[uint64(a["edge"])]
+                zone = uint64(SHEAR_NOISE + (edge["region"] != GAP) * (1 + edge["wall"]))
+                noise[zone] += (a["vx"] - b["vx"]) * (a["vy"] - b["vy"])
                 aim(a, walls.edges, walls.gap)
                 aim(b, walls.edges, walls.gap)
         cell["occupancy"] += cell["count"]

@@ -23,8 +23,11 @@ MOLECULE = np.dtype(
     [(name, "f8") for name in ("x", "y", "vx", "vy", "vz", "internal", "flight")]
     + [("edge", "i4"), ("partner", "i4")]
 )
-# What a patch of wall emits, less its mean: the velocity along it, and the squared normal speed.
-NOISES_PER_PATCH = 2
+# Where `WallSums.noise` has its sums, which all have a mean of zero. Collisions add the shear stress
+# of the scattered pair, in the gap and in each groove. Then comes what walls emit, less its mean:
+# the energy from each wall, and from each patch of wall the velocity along it, its square, and the
+# squared normal speed.
+SHEAR_NOISE, ENERGY_NOISE, PATCH_NOISE, NOISES_PER_PATCH = 0, 3, 5, 3
 
 
 class Walls(NamedTuple):
@@ -55,8 +58,7 @@ class WallSums(NamedTuple):
     Attributes:
         hits: [segment, bin].
         loads: [segment, 3]: the momentum received along x and y, and the energy given to the gas.
-        noise: Sums whose mean is zero. First the energy that each wall emits less its mean, then
-            `NOISES_PER_PATCH` for each patch.
+        noise: The control variates.
     """
 
     hits: np.ndarray
@@ -151,10 +153,12 @@ def _hit_wall(molecule: np.void, edge: np.void, walls: Walls, sums: WallSums, st
     sums.loads[segment, 0] += vx - molecule["vx"]
     sums.loads[segment, 1] += vy - molecule["vy"]
     sums.loads[segment, 2] += leaving - arriving
-    sums.noise[uint64(edge["wall"])] += leaving - means[2]
-    first = 2 + NOISES_PER_PATCH * walls.patches[segment, place]
+    sums.noise[uint64(ENERGY_NOISE + edge["wall"])] += leaving - means[3]
+    first = PATCH_NOISE + NOISES_PER_PATCH * walls.patches[segment, place]
     sums.noise[uint64(first)] += along - means[0]
-    sums.noise[uint64(first + 1)] += normal * normal - means[1]
+    sums.noise[uint64(first + 1)] += along * along - means[1]
+    # Scaled to follow the speed rather than its square.
+    sums.noise[uint64(first + 2)] += (normal * normal - means[2]) / math.sqrt(means[2] + 1e-12)
     return state
 
 

@@ -123,7 +123,7 @@ def choose_numerics(scales: Scales, rtol: float) -> Numerics:
     # Each replica must warm up, so only a long run can afford many.
     hits = _HITS_FOR_ONE_PERCENT * (0.01 / rtol) ** 2
     moves = min(hits * scales.flight_time / numerics.time_step, _MOST_MOVES / 10)
-    while numerics.replicas < _MOST_REPLICAS and 4 * _least_moves(scales, numerics) < moves:
+    while numerics.replicas < _MOST_REPLICAS and 25 * _least_moves(scales, numerics) < moves:
         numerics = numerics._replace(replicas=2 * numerics.replicas)
     return numerics
 

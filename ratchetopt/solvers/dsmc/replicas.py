@@ -8,11 +8,11 @@ from ratchetopt.errors import GeometryError
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.outline import segment_lengths
 from ratchetopt.solvers.dsmc.cells import build_cells
-from ratchetopt.solvers.dsmc.collisions import CELL, MolecularModel
+from ratchetopt.solvers.dsmc.collisions import CELL, Gas, MolecularModel
 from ratchetopt.solvers.dsmc.mesh import GAP, NONE, Mesh, build_mesh, profiles
-from ratchetopt.solvers.dsmc.mover import MOLECULE, NOISES_PER_PATCH, Walls
+from ratchetopt.solvers.dsmc.mover import MOLECULE, NOISES_PER_PATCH, PATCH_NOISE, Walls
 from ratchetopt.solvers.dsmc.numerics import Numerics, Scales
-from ratchetopt.solvers.dsmc.stepping import FieldSums, Gas, Steps, take_steps
+from ratchetopt.solvers.dsmc.stepping import FieldSums, Steps, take_steps
 from ratchetopt.solvers.dsmc.tallies import BATCHES, Tallies
 from ratchetopt.solvers.monte_carlo.limits import RUNAWAY_REMEDY, refuse_parallel_mirrors
 from ratchetopt.solvers.monte_carlo.scattering import scattering_shares, surface_table
@@ -25,7 +25,7 @@ _RUNAWAY = 50.0
 _FAST_PAIR = 4.5
 # The flux has about this many bins in all, within these limits for each segment.
 _BINS, _LEAST_BINS, _MOST_BINS = 512, 2, 32
-_PATCHES_PER_GROOVE = 6
+_PATCHES_PER_GROOVE = 4
 
 
 class Replicas:
@@ -69,7 +69,7 @@ class Replicas:
         self.weight = density * (scales.gap_area + scales.groove_area) / (numerics.molecules - 1)
         self.drift, self.steps = 0.0, 0
         self.batch_steps = math.ceil(scales.relaxation_time / 4 / numerics.time_step)
-        noises = 2 + NOISES_PER_PATCH * (patches.max() + 1)
+        noises = PATCH_NOISE + NOISES_PER_PATCH * (patches.max() + 1)
         self.tallies = Tallies.zeros(count, *patches.shape, noises)
 
     @property

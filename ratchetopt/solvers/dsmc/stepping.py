@@ -8,25 +8,11 @@ from numba import uint64
 
 from ratchetopt._runtime import kernel, subroutine
 from ratchetopt.solvers.dsmc.cells import Cells
-from ratchetopt.solvers.dsmc.collisions import MolecularModel, collide, sort_into_cells
+from ratchetopt.solvers.dsmc.collisions import Gas, MolecularModel, collide, sort_into_cells
 from ratchetopt.solvers.dsmc.mesh import GAP, MOVING
 from ratchetopt.solvers.dsmc.mover import Walls, WallSums, aim, move
 from ratchetopt.solvers.dsmc.tallies import HARMONICS, Tallies
 from ratchetopt.solvers.monte_carlo.fields import SQUARED_SPEED, TIME, VX, VY
-
-
-class Gas(NamedTuple):
-    """One replica's state, or all replicas' with one more axis in front.
-
-    Attributes:
-        molecules: [molecule], records of `mover.MOLECULE`.
-        cells: [cell], records of `collisions.CELL`.
-        stream: [1], the state of its random numbers.
-    """
-
-    molecules: np.ndarray
-    cells: np.ndarray
-    stream: np.ndarray
 
 
 class Steps(NamedTuple):
@@ -131,10 +117,8 @@ def take_steps(
         if len(fields.fixed):
             _map(molecules, walls, fields, offset, time_step)
         if steps.weight > 0:
-            sort_into_cells(molecules, scratch, gas.cells, cells, walls.edges)
-            state = collide(
-                molecules, scratch, gas.cells, walls, model, steps.weight * time_step, state
-            )
+            sort_into_cells(molecules, scratch, gas.cells, cells)
+            state = collide(gas, scratch, walls, model, steps.weight * time_step, sums.noise, state)
 
         tallies.weights[batch] += steps.weight
         for order in range(HARMONICS if steps.sliding else 0):

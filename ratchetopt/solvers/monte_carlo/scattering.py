@@ -153,22 +153,28 @@ def reflect(
 @subroutine
 def mean_reflection(
     table: np.ndarray, segment: int, along: float, normal: float, z: float, internal: float
-) -> tuple[float, float, float]:
-    """The exact means of `reflect`'s velocity along the wall, squared normal speed and energy.
+) -> tuple[float, float, float, float]:
+    """The exact means of what `reflect` draws. A draw minus its mean is a control variate.
 
-    A draw minus its mean is a control variate. The arguments are those of `reflect`.
+    The arguments are those of `reflect`.
+
+    Returns:
+        The means of the velocity along the wall, its square, the squared normal speed, and the
+        whole energy.
     """
-    mean_along = mean_across = mean_energy = 0.0
+    mean_along = along_squared = normal_squared = other_energy = 0.0
     for index in range(table.shape[1]):
         law = table[segment, index]
-        across = (law[KEPT_NORMAL] * normal) ** 2 + 2 * law[SPREAD_NORMAL] ** 2
-        squared = law[KEPT_ALONG] ** 2 * (along * along + z * z) + across
-        squared += law[SPREAD_ALONG] ** 2 + law[SPREAD_Z] ** 2
-        inside = law[KEPT_INTERNAL] ** 2 * internal + 2 * law[SPREAD_INTERNAL] ** 2
-        mean_energy += law[SHARE] * (squared / 2 + inside)
+        share, kept = law[SHARE], law[KEPT_ALONG]
         if law[KIND] == ELASTIC:
-            mean_across += law[SHARE] * (along * along + normal * normal) * 2 / 3
+            along_squared += share * (along * along + normal * normal) / 3
+            normal_squared += share * (along * along + normal * normal) * (2 / 3)
         else:
-            mean_along += law[SHARE] * law[KEPT_ALONG] * along
-            mean_across += law[SHARE] * across
-    return mean_along, mean_across, mean_energy
+            mean_along += share * kept * along
+            along_squared += share * ((kept * along) ** 2 + law[SPREAD_ALONG] ** 2)
+            across = (law[KEPT_NORMAL] * normal) ** 2 + 2 * law[SPREAD_NORMAL] ** 2
+            normal_squared += share * across
+        inside = law[KEPT_INTERNAL] ** 2 * internal + 2 * law[SPREAD_INTERNAL] ** 2
+        other_energy += share * (((kept * z) ** 2 + law[SPREAD_Z] ** 2) / 2 + inside)
+    energy = (along_squared + normal_squared) / 2 + other_energy
+    return mean_along, along_squared, normal_squared, energy
