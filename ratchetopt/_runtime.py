@@ -57,11 +57,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def subroutine(function: Function) -> Function:
+def subroutine(function: Function, *, inline: bool = False) -> Function:
     """A part of a kernel. It allocates nothing and Python cannot call it, so it compiles faster."""
     import numba
 
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     # numba's own types leave these options out.
     jit: Callable[..., Callable[[Function], object]] = numba.jit
-    return cast(Function, jit(nopython=True, error_model="numpy", **options)(function))
+    compiler = jit(nopython=True, error_model="numpy", forceinline=inline, **options)
+    return cast(Function, compiler(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `subroutine` that is copied into its callers, where passing its arrays would cost time."""
+    return subroutine(function, inline=True)

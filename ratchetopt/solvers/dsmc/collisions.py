@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import subroutine
+from ratchetopt._runtime import inlined, subroutine
 from ratchetopt.model.engine import Engine
 from ratchetopt.solvers.dsmc.cells import Cells
 from ratchetopt.solvers.dsmc.mesh import GAP, MOVING
@@ -75,7 +75,7 @@ def collisions_per_relaxation(viscosity_exponent: float) -> float:
     return first_term * (1 + 6 * (1 - omega) ** 2 / (104 - 6 * omega))
 
 
-@subroutine
+@inlined
 def _relax(
     molecule: np.void, energy: float, model: MolecularModel, state: Bits
 ) -> tuple[Bits, float]:
@@ -89,12 +89,12 @@ def _relax(
     return state, energy
 
 
-@subroutine
+@inlined
 def _squared_relative_speed(a: np.void, b: np.void) -> float:
     return (a["vx"] - b["vx"]) ** 2 + (a["vy"] - b["vy"]) ** 2 + (a["vz"] - b["vz"]) ** 2
 
 
-@subroutine
+@inlined
 def collide_pair(a: np.void, b: np.void, model: MolecularModel, state: Bits) -> Bits:
     """Scatter two molecules isotropically about their centre of mass. Returns the next state."""
     energy = _squared_relative_speed(a, b) / 4
@@ -131,7 +131,7 @@ def sort_into_cells(
         cell["count"] += 1
 
 
-@subroutine
+@inlined
 def _exponential(state: Bits) -> tuple[Bits, float]:
     """A draw with a mean of 1. Two Gaussians cost less than a logarithm."""
     state, first = gaussian(state)
@@ -139,7 +139,7 @@ def _exponential(state: Bits) -> tuple[Bits, float]:
     return state, (first * first + second * second) / 2
 
 
-@subroutine
+@inlined
 def _draw_pair(cell: np.void, links: np.ndarray, state: Bits) -> tuple[Bits, int, int]:
     """Two different molecules of a cell, with every pair equally likely."""
     state, draw = uniform(state)
@@ -156,7 +156,7 @@ def _draw_pair(cell: np.void, links: np.ndarray, state: Bits) -> tuple[Bits, int
     return state, first, second
 
 
-@subroutine
+@inlined
 def _tally(cell: np.void, molecules: np.ndarray, first: int, second: int) -> None:
     """Count a collision that is about to happen.
 

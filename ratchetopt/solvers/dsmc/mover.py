@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import subroutine
+from ratchetopt._runtime import inlined, subroutine
 from ratchetopt.solvers.dsmc.mesh import FIXED, GAP, MOVING, NONE
 from ratchetopt.solvers.monte_carlo.random_numbers import Bits
 from ratchetopt.solvers.monte_carlo.scattering import mean_reflection, reflect
@@ -23,7 +23,7 @@ MOLECULE = np.dtype(
     [(name, "f8") for name in ("x", "y", "vx", "vy", "vz", "internal", "flight")]
     + [("edge", "i4"), ("partner", "i4")]
 )
-# Where `WallSums.noise` has its sums, which all have a mean of zero. Collisions add the shear stress
+# Where `WallSums.noise` has its sums, all with a mean of zero. Collisions add the shear stress
 # of the scattered pair, in the gap and in each groove. Then comes what walls emit, less its mean:
 # the energy from each wall, and from each patch of wall the velocity along it, its square, and the
 # squared normal speed.
@@ -66,7 +66,7 @@ class WallSums(NamedTuple):
     noise: np.ndarray
 
 
-@subroutine
+@inlined
 def _time_to(molecule: np.void, edge: np.void) -> float:
     """Until the molecule passes the edge's line outwards; infinite if it never does."""
     approach = edge["normal_x"] * molecule["vx"] + edge["normal_y"] * molecule["vy"]
@@ -74,7 +74,7 @@ def _time_to(molecule: np.void, edge: np.void) -> float:
     return max(way, 0.0) / approach if approach > 0 else math.inf
 
 
-@subroutine
+@inlined
 def aim(molecule: np.void, edges: np.ndarray, gap: float) -> None:
     """Find the next edge of a molecule that has a new velocity, anywhere in its region."""
     number = molecule["edge"]
@@ -92,7 +92,7 @@ def aim(molecule: np.void, edges: np.ndarray, gap: float) -> None:
         number = edges[number]["right"]
 
 
-@subroutine
+@inlined
 def _enter_triangle(molecule: np.void, edges: np.ndarray, entry: np.void) -> None:
     """One sign picks the way out, so rounding can never leave a molecule without a region."""
     to_apex_x, to_apex_y = entry["apex_x"] - molecule["x"], entry["apex_y"] - molecule["y"]
@@ -102,7 +102,7 @@ def _enter_triangle(molecule: np.void, edges: np.ndarray, entry: np.void) -> Non
     molecule["edge"], molecule["flight"] = number, time if time < math.inf else 0.0
 
 
-@subroutine
+@inlined
 def _leave_gap(molecule: np.void, walls: Walls, offset: float) -> int:
     """Change to the frame of the wall that the molecule has reached, and find the piece there."""
     wall = molecule["edge"]
@@ -120,7 +120,7 @@ def _leave_gap(molecule: np.void, walls: Walls, offset: float) -> int:
     return first
 
 
-@subroutine
+@inlined
 def _enter_gap(molecule: np.void, walls: Walls, wall: int, offset: float) -> None:
     """Change from a wall's frame to the gap's, and head for the other wall."""
     molecule["flight"] = walls.gap / abs(molecule["vy"]) if molecule["vy"] else math.inf
@@ -131,7 +131,7 @@ def _enter_gap(molecule: np.void, walls: Walls, wall: int, offset: float) -> Non
         molecule["edge"], molecule["y"], molecule["vy"] = FIXED, walls.gap, -molecule["vy"]
 
 
-@subroutine
+@inlined
 def _hit_wall(molecule: np.void, edge: np.void, walls: Walls, sums: WallSums, state: Bits) -> Bits:
     """Scatter a molecule that is on a solid edge, and tally it."""
     nx, ny, segment = edge["normal_x"], edge["normal_y"], uint64(edge["segment"])
@@ -162,7 +162,7 @@ def _hit_wall(molecule: np.void, edge: np.void, walls: Walls, sums: WallSums, st
     return state
 
 
-@subroutine
+@inlined
 def _fly(molecule: np.void, time: float) -> None:
     molecule["x"] += molecule["vx"] * time
     molecule["y"] += molecule["vy"] * time

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import subroutine
+from ratchetopt._runtime import inlined
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.surfaces import (
     CercignaniLampis,
@@ -88,7 +88,7 @@ def scattering_shares(table: np.ndarray) -> np.ndarray:
     return (table[..., SHARE] * (table[..., KIND] != MIRROR)).sum(axis=1)
 
 
-@subroutine
+@inlined
 def choose_law(table: np.ndarray, segment: int, state: Bits) -> tuple[Bits, np.uint64]:
     """The next state, and which of a segment's laws a hit follows."""
     law = uint64(0)
@@ -99,7 +99,7 @@ def choose_law(table: np.ndarray, segment: int, state: Bits) -> tuple[Bits, np.u
     return state, law
 
 
-@subroutine
+@inlined
 def _kept_plus_noise(kept: float, spread: float, state: Bits) -> tuple[Bits, float]:
     """The squared length of a plane vector of length `kept`, after noise in both components."""
     state, first = gaussian(state)
@@ -107,7 +107,7 @@ def _kept_plus_noise(kept: float, spread: float, state: Bits) -> tuple[Bits, flo
     return state, (kept + spread * first) ** 2 + (spread * second) ** 2
 
 
-@subroutine
+@inlined
 def reflect(
     table: np.ndarray,
     segment: int,
@@ -150,7 +150,7 @@ def reflect(
     return state, along, normal, z, internal
 
 
-@subroutine
+@inlined
 def mean_reflection(
     table: np.ndarray, segment: int, along: float, normal: float, z: float, internal: float
 ) -> tuple[float, float, float, float]:
