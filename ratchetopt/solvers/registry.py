@@ -24,7 +24,7 @@ class Entry(NamedTuple):
         role: Whether it designs engines or checks them.
         collisions: Whether it has that role for engines with gas collisions, or for those without.
         model_tolerance: For a model equation, the relative difference from the exact gas that is
-            normal for it. "Collisions" in docs/designing.md has the evidence.
+            normal for it. "With collisions" in docs/designing.md has the evidence.
     """
 
     title: str

@@ -21,7 +21,7 @@ CheckLike = bool | float | Solver | str
 # A result that is 1% off lies eight of these standard errors away.
 _RTOL = 0.00125
 # A model equation is itself off by a few percent, so a sharper check would only cost time.
-_MODEL_RTOL = 0.005
+_MODEL_RTOL = 0.0025
 # For the same reason its check ends once the force ratio's standard error is this small.
 _MODEL_FORCE_ERROR = 2.5e-4
 
@@ -38,7 +38,7 @@ def verify(
     Args:
         engine: An `Engine`, a `Device` or a `Family`.
         performance: The dimensionless result to check. Its own errors count too.
-        rtol: The relative standard error that the run should reach. By default 0.00125, or 0.005
+        rtol: The relative standard error that the run should reach. By default 0.00125, or 0.0025
             with collisions, or that of a solver passed as an object.
         seed: For the run. If the result may have come from this seed, another is derived from it.
         solver: A Monte Carlo solver or its name. By default TPMC, or DSMC with collisions.

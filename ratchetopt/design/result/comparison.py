@@ -14,6 +14,8 @@ MOST_STANDARD_ERRORS = 4.0
 _COMPARED = ("force_ratio", "heat", "efficiency")
 # A model equation gives a force ratio that is nearly zero only to within this.
 _MODEL_FORCE = 5e-4
+# A result that is 1% off must fail a sharp check, whatever error it admits to.
+_LARGEST_EXCUSE = 0.005
 _ROUNDING = 1e-12
 
 
@@ -127,11 +129,11 @@ def compared(
     if not isinstance(claimed, Estimate) and (model_tolerance or not _within_limit(scores)):
         error = error_of(claimed)
         for name in _COMPARED:
-            # Bare numbers are taken to be as good as the check. A large error excuses nothing
-            # that the check was asked to resolve.
-            precision = rtol * abs(float(getattr(run, name)))
-            own = precision if error is None else float(getattr(error, name))
-            allowed[name] += min(own, MOST_STANDARD_ERRORS * precision)
+            size = abs(float(getattr(run, name)))
+            own = math.inf if error is None else float(getattr(error, name))
+            # Numbers with no error, or one too large to excuse them, must be as good as the check.
+            counts = own <= max(_LARGEST_EXCUSE, MOST_STANDARD_ERRORS * rtol) * size
+            allowed[name] += own if counts else rtol * size
         scores = _z_scores(claimed, run, allowed)
     lead = "efficiency" if run.stderr.efficiency > 0 else "force_ratio"
     resolves_model = MOST_STANDARD_ERRORS * getattr(run.stderr, lead) <= allowed[lead]

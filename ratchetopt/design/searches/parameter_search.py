@@ -144,9 +144,8 @@ class ParameterSearch:
             )
             bar.update()
 
-        settings = Settings(_TOLERANCE, most, _ACTIVE_WITHIN, record).suited_to(
-            self._problem.solver
-        )
+        settings = Settings(_TOLERANCE, most, _ACTIVE_WITHIN, record)
+        settings = settings.suited_to(problem.solver, self._problem.solver)
         with progress("optimize", None, "evaluations") as bar:
             return maximise(problem, self._space, starts, settings)
 

@@ -116,10 +116,9 @@ class ProfileSearch:
             errors = ErrorSample(problem.robust, last, self._space(last).names)
             self._limits = self._limits.allowing_for(errors.closest_approach())
         with progress("design_profile", None, "shapes") as self._bar:
-            settings = Settings(
+            self._settings = Settings(
                 _TOLERANCE, most_evaluations, _ACTIVE_WITHIN, self._count, self._note
             )
-            self._settings = settings.suited_to(solver)
             optima = self._stages(counts)
             if isinstance(solver, Refining):
                 optimum = self._confirmed(optima, counts[-1], solver.refined())
@@ -150,7 +149,8 @@ class ProfileSearch:
         return ProfileSpace(as_subject(start), self._limits, self._vary)
 
     def _maximise(self, problem: Problem, starts: Sequence[Source]) -> Optimum:
-        return maximise(problem, self._space(starts[0]), starts, self._settings)
+        settings = self._settings.suited_to(problem.solver, self._problem.solver)
+        return maximise(problem, self._space(starts[0]), starts, settings)
 
     def _fitted(self, starts: Sequence[Source], pieces: int) -> list[Subject]:
         """The cases with this many pieces on each groove, brought within the limits."""

@@ -16,8 +16,8 @@ from ratchetopt.model.device import as_engine
 from ratchetopt.model.family import Source
 from ratchetopt.solvers.protocols import Coarsening, Solver, solved, stand_in
 
-# A slow solver's search ends at this relative gain, which is well below that solver's error.
-_SLOW_TOLERANCE = 1e-3
+# The relative gains at which a slow solver's search ends: at a lower resolution, and at its own.
+_COARSE_TOLERANCE, _SLOW_TOLERANCE = 1e-3, 3e-5
 # If a higher resolution moves the objective by more than this, the search goes on at that one.
 _TRUSTED_CHANGE = 1e-3
 # Is given a point, by the names of its variables, and its evaluation.
@@ -41,8 +41,11 @@ class Settings(NamedTuple):
     on_point: Observer
     on_better: Observer = lambda *_: None
 
-    def suited_to(self, solver: Solver) -> "Settings":
-        return self._replace(tolerance=_SLOW_TOLERANCE) if isinstance(solver, Coarsening) else self
+    def suited_to(self, solver: Solver, final: Solver) -> "Settings":
+        """For a stage that uses `solver`, in a search whose last stage uses `final`."""
+        if not isinstance(final, Coarsening):
+            return self
+        return self._replace(tolerance=_SLOW_TOLERANCE if solver == final else _COARSE_TOLERANCE)
 
 
 class Optimum(NamedTuple):
