@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import socket
 import subprocess
 import sys
@@ -13,12 +14,31 @@ import ratchetopt as ro
 ENGINE = ro.Engine(ro.Triangle(20), speed=0.07, gap=0.1)
 
 
+class Toy:
+    """A user's solver in closed form. The best speed is half the force at rest, and the best
+    depth 0.3 periods, where the efficiency is 1.125% at a temperature ratio of 4."""
+
+    name = "toy"
+    differentiable = False
+
+    def __init__(self, strength=0.15):
+        self.strength = strength
+
+    def refusal(self, engine):
+        return ""
+
+    def performance(self, engine, seed=0):
+        depth = -float(engine.groove.vertices[:, 1].min()) / 0.3
+        push = self.strength * depth * math.exp(1 - depth) * (engine.temperature_ratio**0.5 - 1)
+        power = (push - engine.speed) * engine.speed
+        return ro.Performance(push - engine.speed, power, 0.5, power / 0.5)
+
+
 def explore(storage, trials, **options):
-    """A study whose trials need no JAX compilation, so that processes start quickly."""
-    engine = ENGINE.replace(accommodation=0.9)
-    settings = {"solver": "tpmc", "rtol": 0.05, "polish": 1, "check": False, "name": "s"}
+    """A study whose trials need no compiled code, so that processes start quickly."""
+    settings = {"solver": Toy(), "polish": 1, "check": False, "name": "s"}
     return ro.explore(
-        engine, {"alpha_deg": (10, 40)}, trials=trials, storage=storage, **settings | options
+        ENGINE, {"alpha_deg": (10, 40)}, trials=trials, storage=storage, **settings | options
     )
 
 

@@ -11,7 +11,7 @@ import typer
 import ratchetopt
 from ratchetopt.cli import console, options
 from ratchetopt.cli.console import show
-from ratchetopt.cli.options import Folder, Json, Overwrite, Study, StudyOrDesign, Workers
+from ratchetopt.cli.options import Folder, Json, Overwrite, Solver, Study, StudyOrDesign, Workers
 from ratchetopt.cli.outputs import Output, Report
 from ratchetopt.errors import InputError
 
@@ -35,6 +35,7 @@ def _program(
 
 
 @app.command()
+@options.with_flags(options.CONDITIONS | options.READING | options.SOLVING)
 def evaluate(
     source: Annotated[
         Path,
@@ -43,61 +44,46 @@ def evaluate(
         ),
     ],
     as_json: Json = False,
-    gas: options.Gas = None,
-    groove_temperature: options.GrooveTemperature = None,
-    wall_temperature: options.WallTemperature = None,
-    pressure: options.Pressure = None,
-    period: options.Period = None,
-    gap: options.Gap = None,
-    speed: options.Speed = None,
-    accommodation: options.Accommodation = None,
-    moving_groove: options.MovingGroove = None,
-    emissivity: options.Emissivity = None,
-    conductance: options.Conductance = None,
-    walls: options.Walls = None,
-    falling: options.Falling = None,
-    rising: options.Rising = None,
-    level: options.Level = None,
-    columns: options.Columns = None,
-    units: options.Units = None,
-    drawn_period: options.DrawnPeriod = None,
-    stylus_radius: options.StylusRadius = None,
-    channel: options.Channel = None,
-    simplify: options.Simplify = None,
-    solver: options.Solver = None,
-    resolution: options.Resolution = None,
-    rtol: options.Rtol = None,
+    **flags: object,
 ) -> None:
     """Solve one engine or device, or the groove in a drawing or a scan.
 
     A drawing or a scan needs --gas, both temperatures and --pressure. For a study file or a design,
     flags replace its own values. A SURFACE is diffuse, mirror, an accommodation from 0 to 1,
-    "normal=0.1 tangential=0.9", or the name of a measured surface.
+    "normal=0.1 tangential=0.9", "elastic diffuse", the name of a measured surface, or a mixture
+    such as "0.9 of diffuse and 0.1 of elastic diffuse".
     """
-    given = {name: value for name, value in locals().items() if value is not None}
     from ratchetopt.cli.evaluate import evaluate as run
 
-    show(run(source, {k: v for k, v in given.items() if k not in ("source", "as_json")}), as_json)
+    show(run(source, {name: value for name, value in flags.items() if value is not None}), as_json)
 
 
 @app.command()
 def optimize(
-    study: Study, output: Folder = None, overwrite: Overwrite = False, as_json: Json = False
+    study: Study,
+    output: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    solver: Solver = None,
 ) -> None:
     """Optimize named parameters by gradient, and check the result."""
     from ratchetopt.cli.searches import optimize as run
 
-    show(run(study, Output(output, overwrite)), as_json)
+    show(run(study, Output(output, overwrite), solver=solver), as_json)
 
 
 @app.command()
 def design(
-    study: Study, output: Folder = None, overwrite: Overwrite = False, as_json: Json = False
+    study: Study,
+    output: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    solver: Solver = None,
 ) -> None:
     """Design a free-form profile. Run it again to resume."""
     from ratchetopt.cli.searches import design as run
 
-    show(run(study, Output(output, overwrite)), as_json)
+    show(run(study, Output(output, overwrite), solver=solver), as_json)
 
 
 @app.command()
@@ -109,11 +95,12 @@ def explore(
     as_json: Json = False,
     trials: Annotated[int | None, typer.Option(help="The study's total of trials.")] = None,
     sampler: Annotated[str | None, typer.Option(help="Such as tpe, qmc or random.")] = None,
+    solver: Solver = None,
 ) -> None:
     """Search with Optuna. Run it again to resume."""
     from ratchetopt.cli.searches import explore as run
 
-    flags = {"workers": workers, "trials": trials, "sampler": sampler}
+    flags = {"workers": workers, "trials": trials, "sampler": sampler, "solver": solver}
     show(run(study, Output(output, overwrite), **flags), as_json)
 
 
@@ -124,11 +111,12 @@ def sweep(
     output: Folder = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    solver: Solver = None,
 ) -> None:
     """Evaluate a grid of parameter values."""
     from ratchetopt.cli.surveys import sweep as run
 
-    show(run(study, Output(output, overwrite), workers), as_json)
+    show(run(study, Output(output, overwrite), workers=workers, solver=solver), as_json)
 
 
 @app.command()
@@ -138,11 +126,12 @@ def pareto(
     output: Folder = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    solver: Solver = None,
 ) -> None:
     """Trace the front of efficiency against power."""
     from ratchetopt.cli.surveys import pareto as run
 
-    show(run(study, Output(output, overwrite), points), as_json)
+    show(run(study, Output(output, overwrite), points=points, solver=solver), as_json)
 
 
 @app.command()
@@ -160,11 +149,12 @@ def tolerance(
     output: Folder = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    solver: Solver = None,
 ) -> None:
     """Show how errors in the parameters spread the results."""
     from ratchetopt.cli.tolerance import tolerance as run
 
-    flags = {"samples": samples, "workers": workers}
+    flags = {"samples": samples, "workers": workers, "solver": solver}
     show(run(source, Output(output, overwrite), error or [], **flags), as_json)
 
 
@@ -187,8 +177,8 @@ def export(
     knudsen: Annotated[
         str | None,
         typer.Option(
-            help="For SPARTA: a number, or device for a device's own pressure. Without it the gas "
-            "is collisionless.",
+            help="For SPARTA, to add collisions to a collisionless gas: a number, or device for a "
+            "device's own pressure.",
             metavar="NUMBER",
         ),
     ] = None,
@@ -228,7 +218,7 @@ def init(
 
 def main() -> None:
     """Run the command in `sys.argv`. A user's error takes one line, and sets the exit status."""
-    # Imports and tracing make many lasting objects, and sweeping them slows a short run.
+    # Imports and tracing make many lasting objects, and collecting them slows a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

@@ -1,6 +1,5 @@
 """The engine or device that a file and the flags of `evaluate` describe together."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,20 +10,21 @@ from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
 from ratchetopt.io.study_file import StudyFile
-from ratchetopt.model.checks import build
+from ratchetopt.model.checks import build, checked_positive
 from ratchetopt.model.device import Device, Subject
 
 Flags = Mapping[str, object]
 
 _NEEDED = ("gas", "groove_temperature", "wall_temperature", "pressure")
-_ONLY_DEVICES = (*_NEEDED, "period", "emissivity", "conductance")
+_ONLY_DEVICES = (*_NEEDED, "period", "emissivity", "material_emissivity", "conductance")
+_ONLY_ENGINES = ("rarefaction", "viscosity_exponent", "rotational_collision_number")
 _READING = [name for name in groove_files.OPTIONS if name != "period"]
 _LENGTH = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\d\s,.]*)\s*", re.I)
 # A comma parts two surfaces, unless it stands between the coefficients of one.
 _BETWEEN_SURFACES = re.compile(r",(?!\s*(?:tangential|internal))", re.I)
 
 
-class Case(NamedTuple):
+class Evaluation(NamedTuple):
     """What to evaluate.
 
     Attributes:
@@ -32,12 +32,14 @@ class Case(NamedTuple):
         files: What each groove's file says, by the name of the groove's field.
         study: The study file, if it came from one.
         seeks_speed: Whether the speed is still to be found.
+        coating: The change that gives all faces one surface, if that was asked for.
     """
 
     subject: Subject
     files: Mapping[str, GrooveFile]
     study: StudyFile | None
     seeks_speed: bool
+    coating: Mapping[str, object]
 
 
 def open_subject(source: Path) -> tuple[Subject, StudyFile | None]:
@@ -50,7 +52,7 @@ def open_subject(source: Path) -> tuple[Subject, StudyFile | None]:
     return study.subject(), study
 
 
-def read_case(source: Path, flags: Flags) -> Case:
+def read_evaluation(source: Path, flags: Flags) -> Evaluation:
     """Read a study file, a design, a drawing or a scan, and apply the flags that were given.
 
     Raises:
@@ -74,12 +76,16 @@ def read_case(source: Path, flags: Flags) -> Case:
     becomes_device = not isinstance(start, Device) and (
         start is None or any(name in flags for name in _ONLY_DEVICES)
     )
-    changes = _conditions(flags, in_si=becomes_device or isinstance(start, Device))
+    changes = _conditions(flags, is_device=becomes_device or isinstance(start, Device))
     changes |= {name: file.groove for name, file in files.items()}
-    speed = str(flags.get("speed", "best" if becomes_device else ""))
-    if start is not None and not becomes_device:
-        return Case(start.replace(**changes), files, study, speed.lower() == "best")
-    return Case(_device(source, start, files, changes), files, study, speed.lower() == "best")
+    # One surface for all faces comes last, since it changes the grooves.
+    coating = {"surface": changes.pop("surface")} if "surface" in changes else {}
+    if start is None or becomes_device:
+        subject: Subject = _device(source, start, files, changes)
+    else:
+        subject = start.replace(**changes)
+    seeks_speed = str(flags.get("speed", "best" if becomes_device else "")).lower() == "best"
+    return Evaluation(subject.replace(**coating), files, study, seeks_speed, coating)
 
 
 def _is_study(path: Path) -> bool:
@@ -98,7 +104,7 @@ def _is_study(path: Path) -> bool:
 def _device(
     source: Path, engine: Subject | None, files: Mapping[str, GrooveFile], given: dict[str, object]
 ) -> Device:
-    """A device from the flags, with the walls and the relative gap of any engine."""
+    """A device from the flags, with any engine's walls, relative gap and collisions."""
     if "period" not in given and (period := groove_files.common_period([*files.values()])):
         given["period"] = period
     if missing := [_flag(name) for name in (*_NEEDED, "period") if name not in given]:
@@ -106,25 +112,50 @@ def _device(
         raise InputError(f"For SI units, {source.name} needs {', '.join(missing)}.{unsized}")
     if engine is None:
         return build(Device, given)
-    device = build(Device, engine.grooves | {"gap": math.inf} | given)
-    kept = {"gap": engine.gap * device.period, "accommodation": engine.accommodation}
-    return device.replace(**{name: value for name, value in kept.items() if name not in given})
+    kept = {
+        "gap": engine.gap * checked_positive("period", given["period"]),
+        "accommodation": engine.accommodation,
+        "collisionless": not engine.has_collisions,
+    }
+    return build(Device, engine.grooves | kept | given)
 
 
-def _conditions(flags: Flags, in_si: bool) -> dict[str, object]:
+def _conditions(flags: Flags, is_device: bool) -> dict[str, object]:
     parsers: dict[str, Callable[[str, str], object]] = {
         "period": _length,
-        "gap": _length if in_si else number,
+        "gap": _length if is_device else number,
         "speed": number,
         "accommodation": _surface,
+        "surface": _surface,
         "emissivity": _emissivities,
+        "material_emissivity": _emissivities,
     }
     given = {name: flags[name] for name in (*_NEEDED, "conductance") if name in flags}
+    given |= _collisions(flags, is_device)
+    # Either kind of emissivity replaces a file's other kind.
+    if "emissivity" in flags or "material_emissivity" in flags:
+        given |= {"emissivity": (0, 0), "material_emissivity": None}
     return given | {
         name: parse(_flag(name), str(flags[name]))
         for name, parse in parsers.items()
         if name in flags and (name, str(flags[name]).lower()) != ("speed", "best")
     }
+
+
+def _collisions(flags: Flags, is_device: bool) -> dict[str, object]:
+    given = {name: flags[name] for name in _ONLY_ENGINES if name in flags}
+    if is_device and given:
+        raise InputError(
+            f"{_flag(next(iter(given)))} is for an engine. A device's follows from its gas, "
+            "pressure and period: give --no-collisionless."
+        )
+    if "collisionless" not in flags:
+        return given
+    if is_device:
+        return {"collisionless": flags["collisionless"]}
+    if not flags["collisionless"] or "rarefaction" in given:
+        raise InputError("An engine's collisions are set by --rarefaction alone.")
+    return given | {"rarefaction": 0.0}
 
 
 def _read(path: Path, flags: Flags, moving: bool) -> GrooveFile:

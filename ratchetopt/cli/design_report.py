@@ -23,6 +23,8 @@ PICTURES = {
     "shape_gradient": "Where accuracy matters",
     "operating_curve": "Against the speed",
 }
+# What a design with collisions gets if the table asks for none.
+_WITH_COLLISIONS = ["gas"]
 _FILES = ("design.json", "design.png", "profile.csv", "report.html")
 
 
@@ -33,13 +35,13 @@ class Reporter:
     Attributes:
         title: Of the page.
         notes: The study's own assumptions.
-        pictures: Names from `PICTURES`.
+        pictures: Names from `PICTURES`, or None for those that suit the design.
         sampler: The file's table [tolerance], if it has one.
     """
 
     title: str
     notes: list[str]
-    pictures: list[str]
+    pictures: list[str] | None
     sampler: tolerance.Sampler | None
 
     @classmethod
@@ -51,16 +53,18 @@ class Reporter:
         sampler = tolerance.sampler_of(study) if "tolerance" in study.content else None
         output.check(
             *_FILES,
-            *(f"{name}.png" for name in pictures),
+            *(f"{name}.png" for name in (pictures if "pictures" in table else _WITH_COLLISIONS)),
             *(tolerance.FILES if sampler else ()),
             *(["profile_moving.csv"] if "moving_groove" in study.walls else ()),
         )
-        return cls(str(table.get("title", study.path.stem)), notes, pictures, sampler)
+        title = str(table.get("title", study.path.stem))
+        return cls(title, notes, pictures if "pictures" in table else None, sampler)
 
     def report(self, design: Design, folder: Path, search: "Exploration | None" = None) -> Report:
         """Save a design and say what it is. All else is left to the report's sequels."""
         text, saved = str(search or design), design.save(folder / "design.json")
-        sound = design.converged and (design.check is None or design.check.agrees)
+        checks = [case.check for case in design.case_designs or [design] if case.check]
+        sound = design.converged and all(check.agrees for check in checks)
         pages = functools.partial(self._pages, design, folder, search)
 
         def tolerances() -> Report:
@@ -86,17 +90,16 @@ class Reporter:
 
         profile = write_profile(design.subject, folder / "profile.csv")
         overview = save_figure(design_figure(design, search), folder / "design.png")
+        usual = _WITH_COLLISIONS if design.engine.has_collisions else []
         drawn = {
             PICTURES[name]: save_figure(named_figure(name, design), folder / f"{name}.png")
-            for name in self.pictures
+            for name in (usual if self.pictures is None else self.pictures)
         }
         shown = {"The walls, their flux and the search": overview} | drawn
         if self.sampler is not None:
-            shown["Whether it survives the workshop"] = folder / tolerance.PICTURE
+            shown["The effect of manufacturing errors"] = folder / tolerance.PICTURE
         pictures = {heading: path.read_bytes() for heading, path in shown.items()}
-        page = report_page(
-            self.title, findings, design.subject, pictures, self.notes, console.warned
-        )
+        page = report_page(self.title, findings, design, pictures, self.notes, console.warned)
         files = [overview, *profile_paths(design.subject, profile), *drawn.values()]
         files.append(write_atomically(folder / "report.html", page, overwrite=True))
         return Report("", {}, files)

@@ -4,26 +4,21 @@ import functools
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
+import ratchetopt
 from ratchetopt._progress import progress
-from ratchetopt.cli.conditions import Case, Flags, read_case
+from ratchetopt.cli.conditions import Evaluation, Flags, read_evaluation
 from ratchetopt.cli.outputs import Report, labelled, spread
-from ratchetopt.errors import (
-    AccuracyWarning,
-    GeometryError,
-    InputError,
-    SolverLimitError,
-    unknown_name,
-)
+from ratchetopt.errors import AccuracyWarning, GeometryError, InputError, SolverLimitError
 from ratchetopt.io.study_file import keys_of
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.performance import Performance
-from ratchetopt.solvers.protocols import stand_in
-from ratchetopt.solvers.registry import SOLVERS, solver_for
+from ratchetopt.model.performance import Estimate, Performance
+from ratchetopt.solvers.protocols import error_of, stand_in
+from ratchetopt.solvers.registry import SOLVERS, default_name, solver_for, title_of
 
 Solve = Callable[[Engine], Performance]
 
@@ -43,61 +38,77 @@ def evaluate(source: Path, flags: Flags | None = None) -> Report:
         flags: Those that were given, by the names of the command's parameters.
 
     Returns:
-        The results. The error estimate and a scan's spread take longer, and are its sequels.
+        The results. The error estimate, any check and a scan's spread follow as its sequels.
     """
-    case = read_case(source, flags or {})
-    solver, solve, reason = _solver(case, flags or {})
-    subject = _at_best_speed(case.subject) if case.seeks_speed else case.subject
-    result = solve(as_engine(subject))
-    data = {
-        "engine": as_engine(subject).to_dict(),
-        "solver": solver,
-        "performance": result.to_dict(),
-    }
+    asked = read_evaluation(source, flags or {})
+    solver = _chosen_solver(asked, flags or {})
+    subject = _at_best_speed(asked.subject) if asked.seeks_speed else asked.subject
+    engine = as_engine(subject)
+    result = solver.solve(engine)
+    data = {"engine": engine.to_dict(), "solver": solver.name, "performance": result.to_dict()}
     si = None
     if isinstance(subject, Device):
         si = subject.in_si(result)
         data |= {"device": subject.to_dict(), "si": si.to_dict()}
     rows = {
         "engine": subject,
-        "speed": "the most efficient one; --speed sets another" if case.seeks_speed else None,
-        "solver": f"TPMC, because: {reason}" if reason else None,
+        "speed": "the most efficient one; --speed sets another" if asked.seeks_speed else None,
+        "solver": solver.remark or None,
         "result": result,
         "in SI": si,
     }
-    periods = functools.partial(_spread, case._replace(subject=subject), solve)
-    return Report(labelled(rows), data, [], sequel=lambda: _error(result)._replace(sequel=periods))
+    periods = functools.partial(_spread, asked._replace(subject=subject), solver.solve)
+
+    def accuracy() -> Report:
+        found = _checked(subject, result) if solver.needs_check else _error(result)
+        return found._replace(sequel=periods)
+
+    return Report(labelled(rows), data, [], sequel=accuracy)
 
 
-def _function(solver: object) -> Callable[..., Performance]:
-    import ratchetopt
+class _Choice(NamedTuple):
+    """A solver's name, its function with all settings, and what the user should know of it."""
 
-    if solver not in SOLVERS:
-        raise unknown_name("solver", solver, SOLVERS)
-    return cast(Callable[..., Performance], getattr(ratchetopt, str(solver)))
+    name: str
+    solve: Solve
+    remark: str
+    needs_check: bool
 
 
-def _solver(case: Case, flags: Flags) -> tuple[str, Solve, str]:
-    """The solver's name, its function with all settings, and why TPMC took the other's place."""
-    table = case.study.table("evaluate") if case.study else {}
+def _function(name: object) -> Callable[..., Performance]:
+    """The public function of a built-in solver, which takes all of a study file's keys."""
+    return cast(Callable[..., Performance], getattr(ratchetopt, solver_for(given=str(name)).name))
+
+
+def _chosen_solver(asked: Evaluation, flags: Flags) -> _Choice:
+    engine, table = as_engine(asked.subject), asked.study.table("evaluate") if asked.study else {}
+    designer, checker = default_name("designs", engine), default_name("checks", engine)
     named = flags.get("solver", table.get("solver"))
     if "solver" not in flags and ("rtol" in flags or "resolution" in flags):
-        named = "tpmc" if "rtol" in flags else "fredholm"
+        named = checker if "rtol" in flags else designer
     is_free = named is None and "resolution" not in table
-    reason = solver_for().refusal(as_engine(case.subject)) if is_free else ""
-    solver = str(named or ("tpmc" if reason else "fredholm")).lower()
-    function = _function(solver)
+    refusal = solver_for(engine).refusal(engine) if is_free else ""
+    default = checker if refusal or "rtol" in table else designer
+    name = str(named or default).lower()
+    function = _function(name)
     keys, settings = keys_of(function), {}
-    if case.study is not None:
+    if asked.study is not None:
         # The file's settings are those of its own solver, which a flag may have replaced.
-        own = _function(table.get("solver", "tpmc" if reason else "fredholm"))
-        arguments = case.study.arguments("evaluate", own, also=["solver"])
-        settings = {name: value for name, value in arguments.items() if name in keys}
-    for name in filter(flags.__contains__, _SOLVER_FLAGS):
-        if name not in keys:
-            raise InputError(f"--{name} does not go with the solver {solver}.")
-        settings[name] = flags[name]
-    return solver, functools.partial(function, **settings), reason
+        own = _function(table.get("solver", default))
+        arguments = asked.study.arguments("evaluate", own, also=["solver"])
+        settings = {key: value for key, value in arguments.items() if key in keys}
+    for key in filter(flags.__contains__, _SOLVER_FLAGS):
+        if key not in keys:
+            raise InputError(f"--{key} does not go with the solver {name}.")
+        settings[key] = flags[key]
+    if "resolution" in settings:
+        settings["resolution"] = vars(solver_for(given=name, **settings))["resolution"]
+    remark, is_model = "", SOLVERS[name].model_tolerance > 0
+    if refusal:
+        remark = f"{title_of(name)}, because: {refusal}"
+    elif is_model:
+        remark = f"{title_of(name)}, a model equation; --solver {checker} solves the gas itself"
+    return _Choice(name, functools.partial(function, **settings), remark, is_model and not named)
 
 
 def _at_best_speed(subject: Subject) -> Subject:
@@ -110,7 +121,8 @@ def _at_best_speed(subject: Subject) -> Subject:
         speed = working_speed(solver, solved)
     except SolverLimitError as cause:
         raise SolverLimitError(
-            f"The best speed takes the Fredholm solver, so give --speed or --simplify. {cause}"
+            f"The best speed takes the {title_of(solver.name)} solver, so give --speed or "
+            f"--simplify. {cause}"
         ) from None
     if speed == 0:
         raise InputError(
@@ -130,15 +142,26 @@ def _at_best_speed(subject: Subject) -> Subject:
 
 
 def _error(result: Performance) -> Report:
-    if not hasattr(result, "error"):
+    if isinstance(result, Estimate) or (error := error_of(result)) is None:
         return Report("", {}, [])
-    text = f"about {100 * result.error.efficiency:.1g}% in efficiency (absolute)"
-    return Report(labelled({"error": text}), {"error": result.error.to_dict()}, [])
+    text = f"about {100 * error.efficiency:.1g}% in efficiency (absolute)"
+    return Report(labelled({"error": text}), {"error": error.to_dict()}, [])
 
 
-def _spread(case: Case, solve: Solve) -> Report:
+def _checked(subject: Subject, result: Performance) -> Report:
+    """A model equation's numerical error, and its difference from Monte Carlo."""
+    from ratchetopt.design.result.check import verify
+
+    check, error = verify(subject, result), _error(result)
+    si = subject.convert(check) if isinstance(subject, Device) else None
+    data = {"check": check.to_dict()} | ({"checked_si": si.to_dict()} if si else {})
+    rows = labelled({title_of(check.solver): check, "in SI": si})
+    return Report(f"{error.text}\n{rows}", {**error.data, **data}, [])
+
+
+def _spread(asked: Evaluation, solve: Solve) -> Report:
     """The mean and the standard deviation of the results over the single periods of a scan."""
-    singles = {name: file.singles() for name, file in case.files.items() if file.singles}
+    singles = {name: file.singles() for name, file in asked.files.items() if file.singles}
     if not singles:
         return Report("", {}, [])
     total = min(map(len, singles.values()))
@@ -147,7 +170,8 @@ def _spread(case: Case, solve: Solve) -> Report:
     with progress("periods", len(chosen), "periods") as bar:
         for index in chosen:
             try:
-                subject = case.subject.replace(**{k: v[index] for k, v in singles.items()})
+                grooves = {name: each[index] for name, each in singles.items()}
+                subject = asked.subject.replace(**grooves, **asked.coating)
                 rows.append(_results(subject, solve(as_engine(subject))))
             except (GeometryError, SolverLimitError) as cause:
                 causes.append(cause)

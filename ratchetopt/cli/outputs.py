@@ -26,7 +26,7 @@ class Report(NamedTuple):
         text: For a person.
         data: The same as plain data, for `--json`.
         files: Those written so far.
-        sound: False if the search did not converge, or TPMC disagrees.
+        sound: False if the search did not converge, or its check disagrees.
         sequel: Slower work that need not hold the text back, such as pictures.
     """
 

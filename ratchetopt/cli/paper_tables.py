@@ -1,22 +1,32 @@
 """The computed figures of Baier, Dölger and Hardt (arXiv:1401.2862), as tables.
 
-Each has Fredholm rows and TPMC rows, told apart by the column `solver`. All are for a 2D gas, and
-for c2 / c1 = 2 unless they vary it.
+The column `solver` tells the curves from the Monte Carlo points. All are for a 2D gas, and for
+c2 / c1 = 2 unless they vary it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 import ratchetopt as ro
+from ratchetopt.solvers.protocols import MonteCarlo
+from ratchetopt.solvers.registry import checker_for, default_name, solver_for
 
 GAPS = (0.0, 0.01, 0.1, 1.0)
 SPEED = {"speed": (0.0, 0.5)}
 _TRIANGLE = ro.Engine(ro.Triangle(25), speed=0.1)
 _GUIDE = ro.Engine(ro.RayGuide(9, 4, 0.1))
+_CURVE, _POINTS = default_name("designs"), default_name("checks")
+
+
+def _simulated(engine: ro.Engine, collisions: int, seed: int = 0) -> ro.Estimate:
+    """A run of about this many wall collisions, however precise it is by then."""
+    solver = cast(MonteCarlo, checker_for(engine, rtol=1e-9))
+    return solver.performance_until(engine, seed, lambda _, done: done >= collisions)
 
 
 @dataclass(frozen=True)
@@ -36,15 +46,15 @@ class Paper:
     ) -> pd.DataFrame:
         """A Fredholm curve, and TPMC at some of its points, each at the curve's speed."""
         values = sorted({*points, *([] if self.quick else np.round(np.array(curve), 6))})
-        table = ro.sweep(engine, {"gap": gaps, name: values}, tune).assign(solver="fredholm")
+        table = ro.sweep(engine, {"gap": gaps, name: values}, tune).assign(solver=_CURVE)
         checks = []
         for seed, row in enumerate(table[table[name].isin(points)].to_dict("records")):
             place = {key: row[key] for key in ("gap", name, *(tune or ()))}
             collisions = 400_000 if self.quick else 30_000_000
-            result = ro.tpmc(engine.replace(**place), collisions=collisions, seed=seed)
+            result = _simulated(engine.replace(**place), collisions, seed)
             errors = {f"{key}_error": value for key, value in result.stderr.to_dict().items()}
             numbers = {key: getattr(result, key) for key in result.stderr.to_dict()}
-            checks.append(place | numbers | errors | {"solver": "tpmc"})
+            checks.append(place | numbers | errors | {"solver": _POINTS})
         return pd.concat([table.drop(columns=["makeable", "reason"]), pd.DataFrame(checks)])
 
     def flux(self) -> pd.DataFrame:
@@ -52,20 +62,20 @@ class Paper:
         for gap in (0.0, 0.1):
             engine = _TRIANGLE.replace(gap=gap)
             exact, sampled = (
-                ro.fredholm(engine, "default" if self.quick else "fine"),
-                ro.tpmc(engine, 10**6 if self.quick else 10**7),
+                solver_for(resolution="default" if self.quick else "fine").performance(engine),
+                _simulated(engine, 10**6 if self.quick else 10**7),
             )
             for wall, name in (("moving", "moving"), (0, "hot")):
                 at, bins = np.arange(1, 100) / 100, np.arange(1, 100, 2) / 100
                 common = {"gap": gap, "wall": name}
                 rows.append(
-                    common | {"solver": "fredholm", "fraction": at, "flux": exact.flux(wall, at)}
+                    common | {"solver": _CURVE, "fraction": at, "flux": exact.flux(wall, at)}
                 )
                 histogram = {
                     "flux": sampled.flux(wall, bins),
                     "flux_error": sampled.flux_stderr(wall, bins),
                 }
-                rows.append(common | {"solver": "tpmc", "fraction": bins} | histogram)
+                rows.append(common | {"solver": _POINTS, "fraction": bins} | histogram)
         return pd.concat(map(pd.DataFrame, rows))
 
     def speed(self) -> pd.DataFrame:

@@ -15,24 +15,24 @@ if TYPE_CHECKING:
     from ratchetopt.study.explore import Exploration
 
 
-def optimize(path: Path, output: Output) -> Report:
+def optimize(path: Path, output: Output, **flags: object) -> Report:
     """Run a study file's table [optimize]."""
     from ratchetopt.design.searches.parameter_search import optimize
 
     study = StudyFile.read(path)
-    subject, search = study.subject(), study.prepared("optimize", optimize)
+    subject, search = study.subject(), study.prepared("optimize", optimize, **flags)
     reporter = Reporter.ready(study, output)
     check_errors(study, subject)
     return reporter.report(search(subject), output.claim(path.stem))
 
 
-def design(path: Path, output: Output) -> Report:
+def design(path: Path, output: Output, **flags: object) -> Report:
     """Run a study file's table [design], or resume it from its checkpoint."""
     from ratchetopt.design.problem.pieces import stages, with_pieces
     from ratchetopt.design.searches.free_form import DEFAULT_SEGMENTS, design_profile
 
     study = StudyFile.read(path)
-    subject, search = study.subject(), study.prepared("design", design_profile)
+    subject, search = study.subject(), study.prepared("design", design_profile, **flags)
     reporter = Reporter.ready(study, output)
     segments = checked_count("segments", search.keywords.get("segments", DEFAULT_SEGMENTS))
     stages(subject, segments)

@@ -15,12 +15,12 @@ def _printed(table: "pd.DataFrame") -> str:
     return table.to_string(index=False, max_rows=40, float_format="{:.5g}".format)
 
 
-def sweep(path: Path, output: Output, workers: int | None) -> Report:
+def sweep(path: Path, output: Output, **flags: object) -> Report:
     """Run a study file's table [sweep]."""
     from ratchetopt.design.surveys.sweeps import sweep
 
     study = StudyFile.read(path)
-    subject, run = study.subject(), study.prepared("sweep", sweep, workers=workers)
+    subject, run = study.subject(), study.prepared("sweep", sweep, **flags)
     output.check("sweep.csv", "sweep.png")
     table, folder = run(subject), output.claim(path.stem)
 
@@ -36,12 +36,12 @@ def sweep(path: Path, output: Output, workers: int | None) -> Report:
     return Report(text, {"rows": records(table)}, files, sequel=picture)
 
 
-def pareto(path: Path, output: Output, points: int | None) -> Report:
+def pareto(path: Path, output: Output, **flags: object) -> Report:
     """Run a study file's table [pareto]. Without one, use the space of its other search."""
     from ratchetopt.design.searches.pareto import pareto_front
 
     study = StudyFile.read(path).with_default("pareto", pareto_front, ("optimize", "design"))
-    subject, run = study.subject(), study.prepared("pareto", pareto_front, points=points)
+    subject, run = study.subject(), study.prepared("pareto", pareto_front, **flags)
     output.check("pareto.csv", "pareto.png", "design_0.json")
     front, folder = run(subject), output.claim(f"{path.stem}-pareto")
     designs = list(front["design"])

@@ -1,11 +1,20 @@
 """A design's report: one HTML file that holds its own pictures."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
+from ratchetopt.design.result.design import Design
 from ratchetopt.model.device import Device, Subject, as_engine
-from ratchetopt.model.surfaces import SurfaceLaw, describe_surface
+from ratchetopt.model.surfaces import (
+    CercignaniLampis,
+    ElasticDiffuse,
+    SurfaceLaw,
+    components,
+    describe_surface,
+)
+from ratchetopt.solvers.registry import title_of
 
 _STYLE = (
     "body{font:16px/1.45 sans-serif;max-width:60em;margin:2em auto;padding:0 1em}"
@@ -16,7 +25,7 @@ _STYLE = (
 def report_page(
     title: str,
     findings: str,
-    subject: Subject,
+    design: Design,
     pictures: Mapping[str, bytes],
     notes: Sequence[str],
     warnings: Sequence[str],
@@ -25,19 +34,23 @@ def report_page(
 
     Args:
         title: Of the study.
-        findings: What the command printed: lines of a label, two spaces or more, and a text.
-        subject: The design's engine or device, for its drawing and its assumptions.
+        findings: What the command printed: lines of a label, padded to eight columns, and a text.
+        design: For its drawing, its cases and its assumptions.
         pictures: PNG files' contents, by heading.
         notes: The study's own remarks.
         warnings: All that the run warned of.
     """
-    rows = (line.partition("  ") for line in findings.splitlines())
+    subject, cases = design.subject, design.case_designs or [design]
+    rows = re.findall(r"^(.{7}\S*) (.*)$", findings, re.M)
+    assumed = (text for case in cases for text in _assumptions(case.subject))
     sections = {
         "Warnings": _listed(warnings),
-        "Result": _table((label, text.strip()) for label, _, text in rows),
+        "Result": _table((label.strip(), text.strip()) for label, text in rows),
+        "Each case": _case_table(design.case_designs),
+        "The model equation against the gas itself": _model_table(cases),
         "Drawing": _vertex_table(subject),
         **{heading: _image(heading, png) for heading, png in pictures.items()},
-        "What this assumes": _listed([*notes, *_assumptions(subject)]),
+        "What this assumes": _listed([*notes, *dict.fromkeys(assumed)]),
         "What it leaves out": _listed(_omissions(subject)),
     }
     body = "\n".join(f"<h2>{escape(name)}</h2>\n{html}" for name, html in sections.items() if html)
@@ -63,6 +76,50 @@ def _image(description: str, png: bytes) -> str:
     return f'<img alt="{escape(description)}" src="{source}">'
 
 
+def _with_error(result: object, name: str, factor: float = 1, unit: str = "") -> str:
+    text = f"{factor * getattr(result, name):.4g}"
+    if stderr := getattr(result, "stderr", None):
+        text += f" ± {factor * getattr(stderr, name):.2g}"
+    return text + unit
+
+
+def _case_table(cases: Sequence[Design]) -> str:
+    rows = [["case", "changes", "speed", "efficiency", "power", "check"]]
+    for index, case in enumerate(cases):
+        result, changes = case.reported, case.problem["changes"]
+        if case.device is None:
+            speed, power = f"{case.engine.speed:.4g}", _with_error(result, "power")
+        else:
+            speed = f"{case.device.speed:.4g} m/s"
+            power = _with_error(case.device.convert(result), "power_density", unit=" W/m²")
+        efficiency = _with_error(result, "efficiency", 100, "%")
+        verdict = case.check.verdict if case.check else "not run"
+        rows.append([str(index), str(changes or "none"), speed, efficiency, power, verdict])
+    return _table(rows) if cases else ""
+
+
+def _model_table(cases: Sequence[Design]) -> str:
+    """For each case that a model equation designed, its two kinds of error apart."""
+
+    def percent(share: float | None, sign: str = "") -> str:
+        return "the force is too small to say" if share is None else f"{share:{sign}.2%}"
+
+    columns = [
+        {
+            "case": str(index),
+            f"efficiency by {title_of(check.solver)}": _with_error(check, "efficiency", 100, "%"),
+            f"efficiency by {title_of(case.solver)}": f"{100 * case.performance.efficiency:.4g}%",
+            "the model's relative difference": percent(check.model_difference, "+"),
+            "normal for this model": f"up to {check.model_tolerance:.0%}",
+            "the model's relative numerical error": percent(check.numerical_error),
+        }
+        for index, case in enumerate(cases)
+        if (check := case.check) and check.model_tolerance
+    ]
+    labels = list(columns[0])[len(cases) == 1 :] if columns else []
+    return _table([k, *(c[k] for c in columns)] for k in labels) if columns else ""
+
+
 def _vertex_table(subject: Subject) -> str:
     unit, scale = ("µm", 1e6 * subject.period) if isinstance(subject, Device) else ("periods", 1.0)
     rows = [("wall", f"x ({unit})", f"depth ({unit})", "surface from here on")]
@@ -78,12 +135,23 @@ def _assumptions(subject: Subject) -> list[str]:
     engine = as_engine(subject)
     gas = {2: "strictly two-dimensional", 3: "monatomic", 5: "diatomic, with its vibration frozen"}
     found = [f"The gas is ideal and {gas[engine.degrees_of_freedom]}."]
-    if any(isinstance(surface, SurfaceLaw) for surface in engine.surfaces):
+    parts = [part for surface in engine.surfaces for _, part in components(surface)]
+    if engine.has_collisions:
+        rotation = f" Rotation relaxes in {engine.rotational_collision_number:g} collisions."
+        found.append(
+            f"Its molecules collide as variable hard spheres, at a rarefaction δ of "
+            f"{engine.rarefaction:.3g} and with a viscosity exponent of "
+            f"{engine.viscosity_exponent:g}.{rotation if engine.degrees_of_freedom == 5 else ''}"
+        )
+    if any(isinstance(part, CercignaniLampis) for part in parts):
         found.append(
             "Real surfaces follow Cercignani and Lampis's law with constant coefficients. "
-            "Measured ones are uncertain, and vary with energy, temperature and cleanliness."
+            "Measured ones are uncertain, and vary with energy, temperature and cleanliness. "
+            "Another law that fits the same measurements can give a far lower efficiency."
         )
-    if any(not isinstance(s, SurfaceLaw) and s < 1 for s in engine.surfaces):
+    if any(isinstance(part, ElasticDiffuse) for part in parts):
+        found.append("Elastic diffuse scattering is that of striations along the grooves.")
+    if any(not isinstance(part, SurfaceLaw) and part < 1 for part in parts):
         found.append("Mirrors reflect molecules specularly, as no ordinary surface does.")
     if engine.has_wide_gap:
         found.append("The gap is so wide that the offset between the walls does not matter.")
@@ -94,6 +162,12 @@ def _assumptions(subject: Subject) -> list[str]:
             f"The walls radiate as grey parallel plates, with effective emissivities of {first:g} "
             f"and {second:g}. Deep grooves make these higher than their material's."
         )
+    if isinstance(subject, Device) and subject.material_emissivity:
+        first, second = subject.material_emissivity
+        found.append(
+            f"The walls are grey and diffuse, of materials with emissivities of {first:g} and "
+            f"{second:g}. They exchange radiation by ray optics, with no near-field transfer."
+        )
     if isinstance(subject, Device) and subject.conductance:
         found.append(f"All solid paths between the walls conduct {subject.conductance:g} W/m²K.")
     return found
@@ -103,9 +177,12 @@ def _omissions(subject: Subject) -> list[str]:
     collisions = "Collisions between molecules"
     if isinstance(subject, Device):
         collisions += f" (the Knudsen number is {subject.knudsen_number:.3g})"
+    radiates = isinstance(subject, Device) and all(
+        subject.material_emissivity or subject.emissivity
+    )
     absent = {
-        collisions: True,
-        "Thermal radiation": not (isinstance(subject, Device) and all(subject.emissivity)),
+        collisions: not subject.has_collisions,
+        "Thermal radiation": not radiates,
         "Conduction through the solid": not (isinstance(subject, Device) and subject.conductance),
         "The drop in temperature along a thin tooth": True,
         "The friction of bearings, and the losses of a generator": True,

@@ -5,22 +5,22 @@ docs/formats.md describes the format.
 
 import functools
 import inspect
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
+
+import numpy as np
 
 from ratchetopt._files import PathLike, file_path, user_path
 from ratchetopt.errors import InputError
 from ratchetopt.io import groove_files
 from ratchetopt.io.groove_files import GrooveFile
 from ratchetopt.io.toml_tables import Table, checked_table, read_toml, refuse_quoted_numbers
-from ratchetopt.model.checks import checked_count, checked_number
+from ratchetopt.model.checks import checked_count, checked_number, checked_positive
 from ratchetopt.model.device import Device, Subject
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove
-from ratchetopt.solvers.registry import solver_for
 
 Result = TypeVar("Result")
 
@@ -100,6 +100,8 @@ class StudyFile:
         name = next(filter(self.content.__contains__, [command, *others]), command)
         if name == command:
             return self
+        if "cases" in self.table(name):
+            raise InputError(f"{command} takes no cases, so it needs a table [{command}].")
         fitting = {k: v for k, v in self.table(name).items() if k in keys_of(function)}
         return type(self)(self.path, self.content | {command: fitting})
 
@@ -114,8 +116,6 @@ class StudyFile:
             also: Other keys to allow.
         """
         table = self.table(command, [*keys_of(function), *also])
-        if isinstance(resolution := table.get("resolution"), Mapping):
-            table["resolution"] = vars(solver_for(resolution=resolution))["resolution"]
         if "over" in table:
             over = checked_table("over", table["over"])
             table["over"] = {name: _swept(name, given) for name, given in over.items()}
@@ -191,14 +191,15 @@ def _range(name: str, given: object) -> object:
 
 
 def _swept(name: str, given: object) -> object:
-    """What `sweep` takes, from a list or a table with `from`, `to` and `count`."""
-    if isinstance(given, list):
-        return [math.inf if value == "inf" else value for value in given]
+    """What `sweep` takes, from a list or a table with `from`, `to`, `count` and perhaps `log`."""
     if not isinstance(given, Mapping):
-        return given
-    table = checked_table(name, given, ("from", "to", "count"))
+        return [np.inf if v == "inf" else v for v in given] if isinstance(given, list) else given
+    table = checked_table(name, given, ("from", "to", "count", "log"))
+    if not isinstance(is_log := table.pop("log", False), bool):
+        raise InputError(f"{name}.log = {is_log!r} must be true or false.")
     if len(table) < 3:
         raise InputError(f"{name} needs numbers for from and to, and a count of 2 or more.")
-    low, high = (checked_number(f"{name}.{end}", table[end]) for end in ("from", "to"))
+    check = checked_positive if is_log else checked_number
+    low, high = (check(f"{name}.{end}", table[end]) for end in ("from", "to"))
     count = checked_count(f"{name}.count", table["count"], least=2)
-    return [low + (high - low) * index / (count - 1) for index in range(count)]
+    return (np.geomspace if is_log else np.linspace)(low, high, count).tolist()

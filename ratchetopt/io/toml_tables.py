@@ -13,7 +13,9 @@ Table = dict[str, object]
 
 # The functions behind the commands check all other types themselves.
 _TYPES: dict[str, tuple[type | tuple[type, ...], str]] = {
-    **dict.fromkeys(("allow_overlap", "estimate_error", "overhang"), (bool, "true or false")),
+    **dict.fromkeys(
+        ("allow_overlap", "estimate_error", "overhang", "same_grooves"), (bool, "true or false")
+    ),
     **dict.fromkeys(
         ("storage", "name", "artifacts", "solver", "sampler", "file", "scan", "title"),
         (str, "text in quotes"),

@@ -1,22 +1,25 @@
-"""`explore`: a global search with Optuna, finished by gradient and checked by TPMC."""
+"""`explore`: a global search with Optuna, finished by gradient and checked by Monte Carlo."""
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import cast
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from ratchetopt._files import PathLike
 from ratchetopt.design.problem.bounds import Bounds
+from ratchetopt.design.problem.cases import Case, Cases
 from ratchetopt.design.problem.goal import Constraints, Goal, Objective
-from ratchetopt.design.result.check import validated_check
+from ratchetopt.design.result.check import CheckLike, validated_check
 from ratchetopt.design.surveys.scoring import Scorer
 from ratchetopt.design.surveys.workers import check_workers, open_pool
 from ratchetopt.errors import AccuracyWarning, InputError
 from ratchetopt.model.checks import checked_count
-from ratchetopt.model.device import Subject
+from ratchetopt.model.family import Source
+from ratchetopt.solvers.registry import SolverLike
 from ratchetopt.study.dashboard import write_note
 from ratchetopt.study.definition import StudyProblem
 from ratchetopt.study.exploration import Exploration
@@ -40,7 +43,7 @@ def _warn_of_doubts(trials: Sequence[FrozenTrial]) -> None:
 
 
 def explore(
-    engine: Subject | Builder,
+    engine: Source | Builder,
     vary: Vary | None = None,
     tune: Bounds | None = None,
     *,
@@ -53,29 +56,33 @@ def explore(
     name: str | None = None,
     artifacts: PathLike | None = None,
     sampler: str | optuna.samplers.BaseSampler | None = None,
-    solver: str = "fredholm",
+    solver: SolverLike = None,
     resolution: object = "default",
     rtol: float = 0.01,
     allow_overlap: bool = False,
     polish: int = 3,
-    check: bool | float = True,
+    check: CheckLike = True,
     workers: int | None = None,
     executor: Executor | None = None,
     seed: int = 0,
     min_knudsen: float | None = None,
+    cases: Sequence[Case] | None = None,
+    combine: str = "mean",
 ) -> Exploration:
     """Search with Optuna. The same call again resumes the study, and adds what is missing.
 
-    The Fredholm solver scores two grooves at the infinite gap. If theirs is finite, TPMC gives the
-    finalists' results there.
+    By default, two collisionless grooves are scored at the infinite gap. If theirs is finite, TPMC
+    gives the finalists' results there.
 
     Args:
-        engine: An `Engine`, a `Device`, or a function from an Optuna trial to either.
+        engine: An `Engine`, a `Device`, a `Family`, or a function from an Optuna trial to an engine
+            or a device.
         vary: What Optuna samples, by the names and in the units of `engine.parameters()`. Each is
             (low, high), (low, high, "log"), a `range` of integers, a list of choices, a mapping
             from labels to choices, or an Optuna distribution. Choices can also set a whole
-            surface, such as `accommodation_0`, a device's `gas`, the `groove`, and the
-            `moving_groove`, for which None is a flat wall.
+            surface, such as `accommodation_0`, every face's `surface`, a device's `gas` and
+            `collisionless`, the `groove`, and the `moving_groove`, for which None is a flat wall.
+            A `Family` takes any objects as choices.
         tune: Parameters, with bounds, that a gradient search sets inside each trial.
         families: Grooves to choose among, as {name: (groove, its own `vary`)}. A pair of grooves
             sets both walls.
@@ -89,16 +96,21 @@ def explore(
         artifacts: The folder for the trials' pictures; by default beside the SQLite file.
         sampler: "tpe" (the default), "random", "qmc", "nsga2", "cmaes", "grid", or any Optuna
             sampler.
-        solver: "fredholm", or "tpmc", which stops early on trials that are clearly behind.
-        resolution: Of the Fredholm solver.
-        rtol: The relative error at which TPMC ends a trial.
+        solver: What scores the trials: a solver or its name. By default Fredholm, or Shakhov with
+            collisions. A Monte Carlo solver stops early on trials that are clearly behind.
+        resolution: Of a deterministic solver.
+        rtol: The relative error at which Monte Carlo ends a trial.
         allow_overlap: Whether to accept a groove that cuts into its neighbours.
         polish: How many of the best trials to polish by gradient.
-        check: Whether TPMC checks the polished designs, or the relative error to reach.
+        check: Whether Monte Carlo checks the polished designs, the relative error to reach, or
+            the solver that checks.
         workers: How many processes to spawn, or how many trials to give `executor` at a time.
         executor: Any `concurrent.futures.Executor`.
-        seed: For a named sampler and for TPMC.
+        seed: For a named sampler and for Monte Carlo.
         min_knudsen: A device's least Knudsen number, for when its period or pressure varies.
+        cases: Changes by name, such as `[{}, {"temperature_ratio": 2}]`. Each trial is scored in
+            all of them, each at its best speed unless it sets one.
+        combine: "mean" or "worst": how the cases' objectives make the trial's.
 
     Returns:
         The study, a table of its trials, and the checked designs that the best ones lead to.
@@ -110,7 +122,7 @@ def explore(
 
     Warns:
         AccuracyWarning: If the solver has doubts about trials that count, or about a finalist.
-        CheckWarning: If no trial is feasible, or TPMC does not confirm a finalist.
+        CheckWarning: If no trial is feasible, or Monte Carlo does not confirm a finalist.
 
     Example:
         >>> import ratchetopt as ro
@@ -124,11 +136,15 @@ def explore(
     if not isinstance(objectives, list | tuple) or len(objectives) not in (1, 2):
         raise InputError(f"objective = {objective!r} must be one objective, or a pair.")
     goals = [Goal(each, min_power, constraints, min_knudsen) for each in objectives]
-    scorer = Scorer(tune, goals[0], solver, resolution, rtol, allow_overlap)
-    problem = StudyProblem(SearchSpace(engine, vary, families), goals, scorer)
-    problem.check()
+    several = Cases(cases, combine)
+    if several and isinstance(vary, Mapping) and isinstance(vary.get("speed"), tuple):
+        # Each case has its own best speed, which no sampler can draw.
+        tune = {"speed": cast(tuple[float, float], vary["speed"]), **(tune or {})}
+        vary = {name: given for name, given in vary.items() if name != "speed"}
+    scorer = Scorer(tune, goals[0], solver, resolution, rtol, allow_overlap, cases=several)
+    problem = StudyProblem.checked(SearchSpace(engine, vary, families), goals, scorer)
     total, count = checked_count("trials", trials), checked_count("polish", polish)
-    precision, seed = check, checked_count("seed", seed, least=0)
+    seed = checked_count("seed", seed, least=0)
     validated_check(check)
     check_workers(workers, executor)
     name, location = name or problem.default_name(), StudyLocation(storage)
@@ -146,7 +162,7 @@ def explore(
             runner.run(total, pool, location.artifact_folder(artifacts), bar)
         _warn_of_doubts(runner.trials)
         bar.set_description_str("polish and check")
-        designs = finalists(runner.study, problem, count, precision, seed)
+        designs = finalists(runner.study, problem, count, check, seed)
         study.sampler = sampling.next_sampler(len(runner.trials))
         outside = frozenset(t.number for t in runner.trials if problem.space.out_of_bounds(t))
         found = Exploration(study, tuple(designs), outside)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 import optuna
@@ -12,36 +12,39 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ratchetopt.design.problem.definition import Problem, Solution
 from ratchetopt.design.problem.goal import Goal
-from ratchetopt.design.result.check import CheckLike
+from ratchetopt.design.result.check import Checker, CheckLike, validated_check
 from ratchetopt.design.result.design import Design, design_of
 from ratchetopt.design.result.finishing import UNCHECKED_RTOL, finished
 from ratchetopt.design.searches.parameter_search import ParameterSearch
 from ratchetopt.design.seeds import seed_for
-from ratchetopt.errors import AccuracyWarning, CheckWarning, GeometryError, SolverLimitError
+from ratchetopt.errors import (
+    AccuracyWarning,
+    CheckWarning,
+    GeometryError,
+    InputError,
+    SolverLimitError,
+)
 from ratchetopt.model.device import as_engine
-from ratchetopt.solvers.protocols import stand_in
-from ratchetopt.solvers.registry import checker_for
-from ratchetopt.study.definition import TUNED, StudyProblem, subject_of
+from ratchetopt.model.engine import Engine
+from ratchetopt.model.family import Family, as_subject
+from ratchetopt.solvers.protocols import MonteCarlo, Refining, Solver, solved, stand_in
+from ratchetopt.solvers.registry import SOLVERS, configured
+from ratchetopt.study.definition import TUNED, StudyProblem, ignores_gap
 from ratchetopt.study.exploration import pareto_trials
-from ratchetopt.study.recording import DRIVEN
+from ratchetopt.study.recording import DRIVEN, recorded_cases
 
 # Polished trials whose efficiencies are this close have found the same optimum. The efficiency is
 # flat there and the power is not, so the power may differ by more.
 _SAME_EFFICIENCY, _SAME_POWER = 1e-3, 2e-2
 
 
-class _Polished(NamedTuple):
-    design: Design
-    number: int
-
-
-def _contenders(candidates: Sequence[FrozenTrial], several: bool, count: int) -> list[FrozenTrial]:
+def _best_trials(candidates: Sequence[FrozenTrial], several: bool, count: int) -> list[FrozenTrial]:
     """The best trials; with `several` objectives, some from along their front."""
     complete = [trial for trial in candidates if trial.state == TrialState.COMPLETE]
     trials = pareto_trials(complete) if several else complete
     if not trials:
         # A gradient may still lead a driven wall back to the working range.
-        driven = [t for t in candidates if DRIVEN in t.constraints]
+        driven = [trial for trial in candidates if DRIVEN in trial.constraints]
         return sorted(driven, key=lambda trial: trial.constraints[DRIVEN])[:count]
     trials.sort(key=lambda trial: -trial.values[0])
     if not several or len(trials) <= count:
@@ -49,91 +52,109 @@ def _contenders(candidates: Sequence[FrozenTrial], several: bool, count: int) ->
     return [trials[index] for index in np.linspace(0, len(trials) - 1, count).astype(int)]
 
 
-def _goal_from(trial: FrozenTrial, problem: StudyProblem) -> Goal:
+def _goal_from(trial: FrozenTrial, study: StudyProblem) -> Goal:
     """With two objectives, the first is to improve while the second does not fall."""
-    first, *others = problem.goals
-    return first.keeping(others[0], trial.values[1]) if others and trial.values else first
+    first, *others = study.goals
+    if not others or trial.state != TrialState.COMPLETE:
+        return first
+    floor = trial.values[1]
+    if study.scorer.cases:
+        # A constraint holds in each case, so its floor is the worst of them.
+        cases = recorded_cases(trial, study, solve=others[0].has_functions)
+        floor = min(float(others[0].value(case.subject, case.result)) for case in cases)
+    return first.keeping(others[0], floor)
 
 
-def _polish(trial: FrozenTrial, problem: StudyProblem, rtol: float, seed: int) -> Design:
-    subject, goal = subject_of(trial), _goal_from(trial, problem)
-    scorer, engine = problem.scorer_for(subject), as_engine(subject)
-    bounds = problem.space.smooth_bounds(trial) | dict(scorer.tune or {})
-    if subject.moving_groove is not None:
+def _may_overrule(tuner: Solver, solver: Solver, engine: Engine) -> bool:
+    """Whether the deterministic solver is exact enough to improve on a choice of Monte Carlo."""
+    is_rough = isinstance(tuner, Refining) and tuner.needs_refinement(stand_in(tuner, engine))
+    is_model = SOLVERS[tuner.name].model_tolerance > 0
+    return solver.name in SOLVERS and not (is_rough or is_model)
+
+
+def _polish(trial: FrozenTrial, study: StudyProblem, checker: Checker, seed: int) -> Design:
+    source, goal = study.tuned(trial), _goal_from(trial, study)
+    scorer, subject = study.scorer_for(source), as_subject(source)
+    solver, tuner, engine = scorer.solver_for(source), scorer.tuner_for(source), as_engine(subject)
+    bounds = study.space.smooth_bounds(trial) | dict(scorer.tune or {})
+    bounds = {name: ends for name, ends in bounds.items() if name in source.parameters()}
+    if ignores_gap(tuner, subject):
         bounds.pop("gap", None)
-    solver = scorer.tuner_for(subject)
-    # Where Fredholm's answer needs confirming or is for another gap, a choice of TPMC stands.
-    if scorer.solver == "fredholm" or not solver.needs_refinement(stand_in(solver, engine)):
+
+    def unpolished(solver: Solver) -> Design:
+        solutions = [
+            Solution(case.source, solved(solver, stand_in(solver, as_engine(case.subject)), seed))
+            for case in recorded_cases(trial, study)
+        ]
+        return design_of(Problem(goal, solver, None, scorer.cases), solutions)
+
+    if not isinstance(solver, MonteCarlo) or _may_overrule(tuner, solver, engine):
+        problem = Problem(goal, tuner, None, scorer.cases)
         try:
-            if bounds:
-                return ParameterSearch(
-                    Problem(goal, solver), subject, bounds, scorer.allow_overlap
-                ).run()
-            return design_of(
-                Problem(goal, solver),
-                [Solution(subject, solver.performance(stand_in(solver, engine)))],
-            )
-        except SolverLimitError:
-            pass
-    # A fresh, longer run takes away the trial's luck.
-    solver = checker_for(engine, rtol=rtol)
-    return design_of(Problem(goal, solver), [Solution(subject, solver.performance(engine, seed))])
+            search = bounds and ParameterSearch(problem, source, bounds, scorer.allow_overlap)
+            return search.run() if search else unpolished(tuner)
+        except InputError as cause:
+            # Sampling needs no gradient, so a family's function need not have one.
+            if not (isinstance(source, Family) or isinstance(cause, SolverLimitError)):
+                raise
+    # A fresh, longer run takes away a random trial's luck.
+    return unpolished(configured(solver, rtol=getattr(checker.solver(engine), "rtol", None)))
 
 
-def _distinct(polished: list[_Polished]) -> Iterator[_Polished]:
-    results = [each.design.performance for each in polished]
+def _distinct(designs: Sequence[Design]) -> Iterator[Design]:
+    results = [design.performance for design in designs]
     for index, own in enumerate(results):
         if not any(
             math.isclose(own.efficiency, other.efficiency, rel_tol=_SAME_EFFICIENCY)
             and math.isclose(own.power, other.power, rel_tol=_SAME_POWER)
             for other in results[:index]
         ):
-            yield polished[index]
+            yield designs[index]
 
 
-def _drop(number: int, cause: GeometryError) -> None:
+def _warn_of_dropped(number: object, cause: GeometryError) -> None:
     warnings.warn(f"Trial {number} gives no design: {cause}", AccuracyWarning, stacklevel=4)
 
 
 def finalists(
-    study: optuna.Study, problem: StudyProblem, count: int, rtol: CheckLike, seed: int
+    stored: optuna.Study, study: StudyProblem, count: int, check: CheckLike, seed: int
 ) -> list[Design]:
     """The distinct optima that the best trials lead to, best first, each checked afresh.
 
     Args:
-        study: With its trials run.
-        problem: What it asks.
+        stored: The study, with its trials run.
+        study: What it asks.
         count: How many trials to start from.
-        rtol: The relative error that each check should reach, or None for no checks.
-        seed: For TPMC.
+        check: The argument of `explore`.
+        seed: For Monte Carlo.
     """
-    goal = problem.goals[0]
+    goal, checker = study.goals[0], validated_check(check) or Checker(rtol=UNCHECKED_RTOL)
 
     def rank(design: Design) -> tuple[bool, float]:
-        return bool(design.unmet), -float(goal.value(design.subject, design.performance))
+        cases = design.case_designs or [design]
+        values = [float(goal.value(case.subject, case.reported)) for case in cases]
+        return any(case.unmet for case in cases), -study.scorer.cases.combined(values)
 
+    trials = stored.get_trials(deepcopy=False)
+    scored = [t for t in trials if TUNED in t.system_attrs and not study.space.out_of_bounds(t)]
     polished, designs = [], []
-    scored = (t for t in study.get_trials(deepcopy=False) if TUNED in t.system_attrs)
-    candidates = [trial for trial in scored if not problem.space.out_of_bounds(trial)]
-    for trial in _contenders(candidates, len(problem.goals) > 1, count):
-        fresh = seed_for(seed, trial.number, 2)
+    for trial in _best_trials(scored, len(study.goals) > 1, count):
         try:
-            design = _polish(trial, problem, UNCHECKED_RTOL, fresh)
+            design = _polish(trial, study, checker, seed_for(seed, trial.number, 2))
         except GeometryError as cause:
-            _drop(trial.number, cause)
+            _warn_of_dropped(trial.number, cause)
             continue
-        if not goal.broken(design.subject, design.performance):
-            origin = design.problem | {"study": study.study_name, "trial": trial.number}
-            design = dataclasses.replace(design, problem=origin)
-            polished.append(_Polished(design, trial.number))
-    polished.sort(key=lambda each: rank(each.design))
-    for design, number in _distinct(polished):
+        if not any(goal.broken(c.subject, c.performance) for c in design.case_designs or [design]):
+            origin = design.problem | {"study": stored.study_name, "trial": trial.number}
+            polished.append(dataclasses.replace(design, problem=origin))
+    for design in _distinct(sorted(polished, key=rank)):
+        number = cast(int, design.problem["trial"])
         try:
-            designs.append(finished(design, goal, rtol, seed_for(seed, number, 3)))
+            designs.append(finished(design, goal, check, seed_for(seed, number, 3)))
         except GeometryError as cause:
-            _drop(number, cause)
+            _warn_of_dropped(number, cause)
     if not designs:
         message = "No trial gave a feasible design; the trials' `reason` column says why."
         warnings.warn(message, CheckWarning, stacklevel=3)
-    # The real gap may have changed their order.
+    # Monte Carlo may have changed their order.
     return sorted(designs, key=rank)

@@ -1,7 +1,6 @@
 """Make a study, or find the stored one and make sure that it asked the same."""
 
 import contextlib
-import dataclasses
 import json
 import logging
 import math
@@ -13,13 +12,13 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from ratchetopt.design.problem.same_problem import differences, require_same_problem
+from ratchetopt.design.surveys.scoring import Point
 from ratchetopt.errors import InputError
-from ratchetopt.model.device import as_engine
-from ratchetopt.model.performance import QUANTITIES, Performance
-from ratchetopt.solvers.protocols import stand_in
-from ratchetopt.solvers.registry import solver_for
+from ratchetopt.model.family import as_subject
+from ratchetopt.solvers.registry import SOLVERS
 from ratchetopt.study.dashboard import write_note
-from ratchetopt.study.definition import FORMAT, SAMPLED, TUNED, StudyProblem, subject_of
+from ratchetopt.study.definition import FORMAT, SAMPLED, TUNED, StudyProblem
+from ratchetopt.study.recording import case_prefix, recorded_cases
 from ratchetopt.study.samplers import Sampling, experimental
 from ratchetopt.study.storage import StudyLocation
 
@@ -104,21 +103,21 @@ def _require_same(
         raise InputError(f"{what} has format {stored['format']}. Upgrade ratchetopt.")
     else:
         require_same_problem(what, stored, problem.describe())
-    # A user's function cannot be compared, so it is run again on some stored trials. So is the
+    # A user's code cannot be compared, so it is run again on some stored trials. So is the
     # whole problem, where a study of an earlier release has lost its own by being renamed.
     for trial in scored[:: math.ceil(len(scored) / _REPLAYED_TRIALS) or 1]:
         if stored is None or problem.space.has_function:
             _replay_sampling(what, trial, problem)
         if stored is None or any(goal.has_functions for goal in problem.goals):
             _replay_goals(what, trial, problem)
-    if stored is None and scored:
+    if scored and (stored is None or problem.solver.name not in SOLVERS):
         _replay_scoring(what, scored[0], problem)
 
 
 def _replay_sampling(what: str, trial: FrozenTrial, problem: StudyProblem) -> None:
     fixed = optuna.trial.FixedTrial(trial.params, trial.number)
     try:
-        engine = problem.space.build(fixed).to_dict()
+        engine = as_subject(problem.space.build(fixed)).to_dict()
     except ValueError as cause:
         engine = {"error": str(cause)}
     old, new = ({k: repr(v) for k, v in each.distributions.items()} for each in (trial, fixed))
@@ -127,29 +126,24 @@ def _replay_sampling(what: str, trial: FrozenTrial, problem: StudyProblem) -> No
 
 
 def _replay_goals(what: str, trial: FrozenTrial, problem: StudyProblem) -> None:
-    subject, stored = subject_of(trial), {name: trial.user_attrs[name] for name in QUANTITIES}
-    result = Performance(**stored)
-    if problem.scorer.solver == "fredholm":
-        solver = solver_for(resolution=problem.scorer.resolution)
-        result = dataclasses.replace(
-            solver.performance(stand_in(solver, as_engine(subject))), **stored
-        )
-    goal = problem.goals[0]
-    margins = zip(goal.constraint_keys, goal.margins(subject, result), strict=True)
+    cases = [Point(*case[:2]) for case in recorded_cases(trial, problem, solve=True)]
+    point, scorer = cases[0]._replace(cases=tuple(cases)), problem.scorer
+    margins = zip(scorer.goal.constraint_keys, scorer.margins(point), strict=True)
     pairs = [(key, -trial.constraints.get(key, math.nan), margin) for key, margin in margins]
     if trial.state == TrialState.COMPLETE:
-        values = [each.value(subject, result) for each in problem.goals]
+        values = [scorer.value(point, goal) for goal in problem.goals]
         pairs += zip(problem.objective_names, trial.values, values, strict=True)
     for name, old, new in pairs:
         if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-12):
-            require_same_problem(what, {name: old}, {name: float(new)})
+            require_same_problem(what, {name: old}, {name: new})
 
 
 def _replay_scoring(what: str, trial: FrozenTrial, problem: StudyProblem) -> None:
-    sampled = problem.space.build(optuna.trial.FixedTrial(trial.params, trial.number))
-    point, old = problem.scorer_for(sampled)(sampled, trial.number), trial.user_attrs["efficiency"]
-    new = point.columns() if point.performance else {"efficiency": math.nan}
-    error = math.hypot(trial.user_attrs["error"], new.get("efficiency_error", 0.0))
-    if not math.isclose(old, new["efficiency"], rel_tol=1e-6, abs_tol=_MOST_ERRORS * error):
+    sampled, prefix = problem.sampled(trial), case_prefix(problem, 0)
+    point = problem.scorer_for(sampled)(sampled, trial.number)
+    old = trial.user_attrs[f"{prefix}efficiency"]
+    new = float(point.performance.efficiency) if point.performance else math.nan
+    errors = trial.user_attrs.get(f"{prefix}error", 0), point.error.efficiency if point.error else 0
+    if not math.isclose(old, new, rel_tol=1e-6, abs_tol=_MOST_ERRORS * math.hypot(*errors)):
         name = f"the efficiency of trial {trial.number}"
-        require_same_problem(what, {name: old}, {name: new["efficiency"]})
+        require_same_problem(what, {name: old}, {name: new})

@@ -19,7 +19,7 @@ from ratchetopt.design.seeds import seed_for
 from ratchetopt.design.surveys.scoring import Point
 from ratchetopt.design.surveys.workers import Pool
 from ratchetopt.errors import GeometryError
-from ratchetopt.model.device import Subject
+from ratchetopt.model.family import Source, as_subject
 from ratchetopt.study.definition import SAMPLED, StudyProblem
 from ratchetopt.study.interruptions import uninterrupted
 from ratchetopt.study.ownership import ENQUEUED, Owner
@@ -28,7 +28,7 @@ from ratchetopt.study.samplers import Sampling
 from ratchetopt.study.storage import StudyLocation
 
 # A Monte Carlo run gives up on a trial that cannot reach this place among the finished ones.
-_CONTENDERS = 3
+_PLACE_TO_REACH = 3
 _TICK_SECONDS = 0.5
 
 
@@ -60,7 +60,7 @@ class _Drawn(NamedTuple):
     """A trial with its engine, or else with the reason why its parameters make none."""
 
     trial: optuna.Trial
-    subject: Subject | None
+    source: Source | None
     reason: str = ""
 
 
@@ -122,8 +122,8 @@ class TrialRunner:
     def _draw(self, trial: optuna.Trial) -> _Drawn:
         space, stored = self._problem.space, self._storage.get_trial(trial._trial_id)
         try:
-            drawn = _Drawn(trial, subject := space.build(trial))
-            stored.system_attrs[SAMPLED] = subject.to_dict()
+            drawn = _Drawn(trial, source := space.build(trial))
+            stored.system_attrs[SAMPLED] = as_subject(source).to_dict()
         except (GeometryError, optuna.TrialPruned) as cause:
             drawn = _Drawn(trial, None, str(cause) or "The function pruned it.")
         except ValueError as cause:
@@ -140,20 +140,20 @@ class TrialRunner:
 
     def _value_to_beat(self) -> float | None:
         goals = self._problem.goals
-        if self._problem.scorer.solver != "tpmc" or len(goals) > 1 or callable(goals[0].objective):
+        if len(goals) > 1 or callable(goals[0].objective):
             return None
         values = sorted(self._values())
-        return values[-_CONTENDERS] if len(values) >= _CONTENDERS else None
+        return values[-_PLACE_TO_REACH] if len(values) >= _PLACE_TO_REACH else None
 
     def _submit(self, drawn: _Drawn, pool: Pool) -> futures.Future[Point]:
-        if drawn.subject is None:
+        if drawn.source is None:
             refused: futures.Future[Point] = futures.Future()
             refused.set_result(Point(reason=drawn.reason))
             return refused
         threads = None if pool.slots == 1 else 1
-        scorer = dataclasses.replace(self._problem.scorer_for(drawn.subject), threads=threads)
+        scorer = dataclasses.replace(self._problem.scorer_for(drawn.source), threads=threads)
         seed = seed_for(self._seed, drawn.trial.number, 1)
-        return pool.submit(scorer, drawn.subject, seed, self._value_to_beat())
+        return pool.submit(scorer, drawn.source, seed, self._value_to_beat())
 
     def _show(self, bar: tqdm) -> None:
         """The bar counts the trials of other processes too."""
@@ -185,6 +185,6 @@ class TrialRunner:
                 done, _ = futures.wait(in_flight, return_when=futures.FIRST_COMPLETED)
                 # Results come before failures, so that a dead worker costs only its own trials.
                 for future in sorted(done, key=lambda f: f.exception() is not None):
-                    trial, subject, _ = in_flight.pop(future)
+                    trial, source, _ = in_flight.pop(future)
                     with uninterrupted():
-                        recorder.record(trial, subject, future.result())
+                        recorder.record(trial, source, future.result())

@@ -1,10 +1,12 @@
 import io
 import json
+import sqlite3
 from wsgiref.util import setup_testing_defaults
 
 import optuna
 import optuna_dashboard
 import pytest
+import sqlalchemy
 
 
 @pytest.fixture
@@ -26,3 +28,16 @@ def rename():
         assert statuses == ["201 Created"]
 
     return request
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk():
+    """No test cuts the power, and on some disks SQLite's flushes take most of the time."""
+
+    def relax(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("pragma synchronous = off")
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", relax)
+    yield
+    sqlalchemy.event.remove(sqlalchemy.Engine, "connect", relax)

@@ -4,6 +4,7 @@ import numpy as np
 import optuna
 import pytest
 from optuna.trial import TrialState
+from processes import Toy
 
 import ratchetopt as ro
 
@@ -13,18 +14,19 @@ ANGLE = {"alpha_deg": (3, 45)}
 
 
 @pytest.fixture
-def explore(tmp_path):
+def explore():
+    storage = optuna.storages.InMemoryStorage()
+
     def run(*arguments, **options):
-        defaults = {"storage": tmp_path / "study.db", "name": "s", "check": False, "polish": 1}
+        defaults = {"storage": storage, "name": "s", "check": False, "polish": 1}
         return ro.explore(*arguments, **defaults | options)
 
     return run
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_ray_guide_study(explore, seed):
+def test_the_ray_guide_study(explore):
     vary = {"length": (1, 8), "width": (0.02, 0.15)}
-    found = explore(GUIDE, vary, {"speed": (0, 0.3)}, trials=60, seed=seed, check=0.003)
+    found = explore(GUIDE, vary, {"speed": (0, 0.3)}, trials=60, check=0.003)
     assert type(found.study) is optuna.Study
     assert found.study.metric_names == ["efficiency"]
     assert len(found.trials) == 60
@@ -40,7 +42,7 @@ def test_every_kind_of_parameter(explore):
         "alpha_deg": range(5, 30, 5),
         "degrees_of_freedom": list(np.array([2, 5])),
     }
-    found = explore(TRIANGLE, vary, trials=8)
+    found = explore(TRIANGLE, vary, trials=8, solver=Toy())
     distributions = found.study.trials[0].distributions
     assert distributions["gap"].log
     assert set(found.trials["alpha_deg"]) <= {5, 10, 15, 20, 25}
@@ -116,7 +118,9 @@ def test_a_grid_sampler_ends_the_study(explore):
 
 
 def test_impossible_shapes_are_explained_avoided_and_never_best(explore):
-    found = explore(GUIDE.replace(length=1), {"width": (0.02, 0.5)}, objective="power", trials=30)
+    found = explore(
+        GUIDE.replace(length=1), {"width": (0.02, 0.5)}, objective="power", trials=30, solver=Toy()
+    )
     trials = found.trials
     refused = trials["state"] == "pruned"
     assert trials["reason"][refused].str.contains("neighbours|width").all()

@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 import sqlalchemy
-from processes import ENGINE, dashboard, explore, get, study_process, wait_for
+from processes import ENGINE, Toy, dashboard, explore, get, study_process, wait_for
 
 import ratchetopt as ro
 from ratchetopt.study import ownership
@@ -75,7 +75,7 @@ def test_ctrl_c_waits_for_the_database(tmp_path):
         return ENGINE.replace(alpha_deg=trial.suggest_float("alpha_deg", 10, 40))
 
     with pytest.raises(KeyboardInterrupt):
-        ro.explore(build, storage=tmp_path / "study.db", name="s", solver="tpmc", rtol=0.05)
+        ro.explore(build, storage=tmp_path / "study.db", name="s", solver=Toy())
     done, stopped = optuna.load_study(
         study_name="s", storage=f"sqlite:///{tmp_path}/study.db"
     ).trials
@@ -169,7 +169,7 @@ def test_an_executor_that_forks_is_refused():
 
 
 def test_a_dask_cluster_runs_trials_and_sweeps(tmp_path):
-    distributed = pytest.importorskip("distributed")
+    distributed, speeds = pytest.importorskip("distributed"), {"speed": [0.02, 0.05]}
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -178,7 +178,7 @@ def test_a_dask_cluster_runs_trials_and_sweeps(tmp_path):
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         found = explore(tmp_path / "study.db", 6, executor=client.get_executor())
-        table = ro.sweep(ENGINE, {"speed": [0.02, 0.05]}, executor=client.get_executor())
+        table = ro.sweep(ENGINE, speeds, solver=Toy(), executor=client.get_executor())
         assert cluster.scheduler.n_tasks >= 8
     assert len(found.trials) == 6
-    pd.testing.assert_frame_equal(table, ro.sweep(ENGINE, {"speed": [0.02, 0.05]}), rtol=1e-9)
+    pd.testing.assert_frame_equal(table, ro.sweep(ENGINE, speeds, solver=Toy()))
