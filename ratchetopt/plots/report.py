@@ -1,9 +1,11 @@
 """The figures that the commands write."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import ratchetopt as ro
@@ -11,13 +13,16 @@ from ratchetopt.design.result.design import Design
 from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.curves import draw_curve, plot_history, plot_map, plot_pareto
 from ratchetopt.plots.grooves import plot_flux, plot_groove
-from ratchetopt.plots.labels import label, scale
+from ratchetopt.plots.labels import has_si, label, scale, shown_result
+from ratchetopt.solvers.registry import checker_for
 
 if TYPE_CHECKING:
     from ratchetopt.study.explore import Exploration
 
-# Enough for maps of the gas whose noise does not show.
-_GAS_COLLISIONS = 10**7
+# At these relative errors, without and with collisions, the noise in a map of the gas is small.
+_GAS_RTOL = (0.002, 0.005)
+# A swept parameter whose values span this ratio gets a log scale.
+_WIDE_RANGE = 100
 _MOST_BARS = 10
 
 
@@ -31,7 +36,7 @@ def design_figure(design: Design, search: "Exploration | None" = None) -> Figure
     figure = Figure(figsize=(9, 7), layout="constrained")
     axes = figure.subplot_mosaic("AB;AC" if _is_tall(design) else "AA;BC")
     plot_groove(design, axes["A"])
-    figure.suptitle(str(design.performance), fontsize="medium")
+    figure.suptitle(str(getattr(design.reported, "estimate", design.reported)), fontsize="medium")
     plot_flux(design, axes["B"])
     plot_history(search or design, axes["C"])
     return figure
@@ -52,7 +57,8 @@ def named_figure(name: str, design: Design) -> Figure:
         for ax, quantity in zip(figure.subplots(1, 2), (efficiency, "power"), strict=True):
             ro.plot_operating_curve(design, quantity, ax)
     else:
-        result = ro.tpmc(design.engine, _GAS_COLLISIONS, fields=True)
+        rtol = _GAS_RTOL[design.engine.has_collisions]
+        result = checker_for(design.engine, rtol=rtol, fields=True).performance(design.engine)
         figure.set_size_inches((10, 5.5) if is_tall else (7, 8))
         axes = figure.subplots(*(1, 2) if is_tall else (2, 1))
         for ax, quantity in zip(axes, ("density", "temperature"), strict=True):
@@ -61,16 +67,37 @@ def named_figure(name: str, design: Design) -> Figure:
 
 
 def sweep_figure(table: pd.DataFrame, names: list[str]) -> Figure | None:
-    """A curve for one swept parameter, a map for two, and nothing for more."""
+    """Curves for one swept parameter, a map for two, and nothing for more."""
     if len(names) > 2 or table[names].astype(str).duplicated().any():
         return None
     figure = Figure(layout="constrained")
-    ax = figure.subplots()
     if len(names) == 2:
-        plot_map(table, names[0], names[1], ax=ax)
-    else:
-        draw_curve(table, names[0], "efficiency", ax, marker=".")
+        plot_map(table, names[0], names[1], ax=figure.subplots())
+        return figure
+    figure.set_size_inches(9, 3.8)
+    for ax, quantity in zip(figure.subplots(1, 2), ("efficiency", "power"), strict=True):
+        _draw_swept(table, names[0], quantity, ax)
     return figure
+
+
+def _draw_swept(table: pd.DataFrame, name: str, quantity: str, ax: Axes) -> None:
+    if not pd.api.types.is_numeric_dtype(table[name]):
+        table = table.astype({name: str})
+    x, shown = table[name], shown_result(quantity, has_si(table))
+    draw_curve(table, name, quantity, ax, marker=".")
+    values = scale(shown) * table[shown]
+    if f"{quantity}_error" in table:
+        errors = (values * table[f"{quantity}_error"] / table[quantity]).abs()
+        ax.errorbar(x, values, errors, fmt="none", color="C0")
+    if quantity == "efficiency" and "heat_loss" in table and table["heat_loss"].any():
+        ax.plot(x, 100 * table["net_efficiency"], ".--", label="net of losses")
+        ax.legend(frameon=False)
+    if x.dtype.kind == "f" and 0 < _WIDE_RANGE * x.min() <= x.max() < math.inf:
+        ax.set_xscale("log")
+    if name == "pressure" and "rarefaction" in table:
+        ratio = (table["rarefaction"] / x).mean()
+        top = ax.secondary_xaxis("top", (lambda p: p * ratio, lambda delta: delta / ratio))
+        top.set_xlabel("rarefaction δ")
 
 
 def pareto_figure(front: pd.DataFrame) -> Figure:
