@@ -150,3 +150,12 @@ def test_same_grooves_keep_one_shape_and_their_own_surfaces():
     assert np.array_equal(fixed.vertices, moving.vertices)
     assert fixed.vertices[1] == pytest.approx([0, -1], abs=2e-3)
     assert (fixed.surfaces, moving.surfaces) == ((1, 0, 0), (0.7, 0.8, 0.8))
+
+
+def test_a_case_may_coat_a_groove_whose_angle_varies():
+    cases = [{"surface": 0.5}, {"temperature_ratio": 2}]
+    vary = {"alpha_deg": (5, 60)}
+    design = ro.optimize(ro.Engine(ro.Triangle(25)), vary, cases=cases, combine="worst", **QUICK)
+    coated, plain = (case.engine.groove for case in design.cases["design"])
+    assert np.tan(np.radians(plain.alpha_deg)) == pytest.approx(0.75, abs=1e-3)
+    assert coated == ro.Profile(plain.vertices, [0.5, 0.5])

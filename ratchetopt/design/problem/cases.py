@@ -2,13 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ratchetopt.design.problem.bounds import Bounds, reachable_engines
 from ratchetopt.errors import InputError, unknown_name
+from ratchetopt.model.arrays import Scalar
+from ratchetopt.model.device import Subject
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.family import Family, Source, as_subject, plain_value
+from ratchetopt.model.grooves import Profile
 from ratchetopt.model.wall_pair import SHARED_PREFIX
 
 # Changes by name, as `replace` takes them.
@@ -61,8 +65,7 @@ class Cases:
         starts: list[Source] = []
         for index, case in enumerate(self.changes):
             try:
-                is_family = isinstance(source, Family)
-                starts.append(source.changed(case) if is_family else source.replace(**case))  # type: ignore[union-attr]
+                starts.append(_changed(source, case))
             except InputError as cause:
                 raise type(cause)(f"In case {index}: {cause}") from None
         return starts
@@ -86,3 +89,27 @@ class Cases:
     def describe(self) -> dict[str, object]:
         """Their part of a stored problem."""
         return {"cases": plain_value(self.changes), "combine": self.combine} if self else {}
+
+
+def _changed(source: Source, case: Case) -> Source:
+    if isinstance(source, Family):
+        return source.changed(case)
+    is_named = not all(isinstance(groove, Profile) for groove in source.grooves.values())
+    return _Coated(source, case) if is_named and "surface" in case else source.replace(**case)
+
+
+class _Coated(Family):
+    """A case that gives a `Triangle` or its like one surface, which turns it into a `Profile`.
+
+    The case is applied last, so that a search can still set the groove's own parameters.
+    """
+
+    def __init__(self, uncoated: Subject, case: Case) -> None:
+        super().__init__(lambda: uncoated.replace(**case))
+        self._uncoated, self._case = uncoated, case
+
+    def parameters(self) -> dict[str, Scalar]:
+        return self._uncoated.parameters() | {"speed": self.subject.speed}
+
+    def changed(self, changes: Case) -> Self:
+        return type(self)(self._uncoated.replace(**changes), self._case)
