@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import subroutine
+from ratchetopt._runtime import inlined, subroutine
 
 Bits = np.uint64
 # The spacing of uniform draws.
@@ -71,7 +71,7 @@ def _outside_the_core(state: Bits, layer: Bits, x: float) -> tuple[Bits, float]:
     return state, x
 
 
-@subroutine
+@inlined
 def gaussian(state: Bits) -> tuple[Bits, float]:
     """The next state, and a draw of mean 0 and variance 1."""
     state, layer, x = _layer_and_point(state)

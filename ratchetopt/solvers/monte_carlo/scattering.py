@@ -20,7 +20,7 @@ from ratchetopt.model.surfaces import (
     components,
     simplest,
 )
-from ratchetopt.solvers.monte_carlo.random_numbers import UNIT, Bits, gaussian, uniform
+from ratchetopt.solvers.monte_carlo.random_numbers import Bits, gaussian, uniform
 
 # The kinds of law. A diffuse wall is a Gaussian kernel that keeps nothing.
 MIRROR, GAUSSIAN, ELASTIC = 0.0, 1.0, 2.0
@@ -100,11 +100,19 @@ def choose_law(table: np.ndarray, segment: int, state: Bits) -> tuple[Bits, np.u
 
 
 @inlined
-def _kept_plus_noise(kept: float, spread: float, state: Bits) -> tuple[Bits, float]:
-    """The squared length of a plane vector of length `kept`, after noise in both components."""
-    state, first = gaussian(state)
-    state, second = gaussian(state)
-    return state, (kept + spread * first) ** 2 + (spread * second) ** 2
+def scattered_velocity(
+    law: np.ndarray, along: float, normal: float, g1: float, g2: float, g3: float
+) -> tuple[float, float]:
+    """A molecule's velocity along and normal to a wall, after a law [column] has scattered it.
+
+    g1, g2 and g3 are independent Gaussians of variance 1.
+    """
+    if law[KIND] == ELASTIC:
+        # Their direction is uniform on a sphere, so g1 over their length is a uniform sine.
+        scale = math.sqrt((along * along + normal * normal) / (g1 * g1 + g2 * g2 + g3 * g3))
+        return scale * g1, scale * math.sqrt(g2 * g2 + g3 * g3)
+    first, second = law[KEPT_NORMAL] * normal + law[SPREAD_NORMAL] * g2, law[SPREAD_NORMAL] * g3
+    return law[KEPT_ALONG] * along + law[SPREAD_ALONG] * g1, math.sqrt(first**2 + second**2)
 
 
 @inlined
@@ -133,20 +141,20 @@ def reflect(
     """
     state, index = choose_law(table, segment, state)
     law = table[segment, index]
-    if law[KIND] == ELASTIC:
-        state, draw = uniform(state)
-        speed, sine = math.sqrt(along * along + normal * normal), 2 * draw - 1 + UNIT
-        along, normal = speed * sine, speed * math.sqrt((1 - sine) * (1 + sine))
-    elif law[KIND] == GAUSSIAN:
-        state, noise = gaussian(state)
-        along = law[KEPT_ALONG] * along + law[SPREAD_ALONG] * noise
-        state, squared = _kept_plus_noise(law[KEPT_NORMAL] * normal, law[SPREAD_NORMAL], state)
-        normal = math.sqrt(squared)
-        state, noise = gaussian(state)
-        z = law[KEPT_ALONG] * z + law[SPREAD_Z] * noise
-        if law[SPREAD_INTERNAL] > 0:
-            kept = law[KEPT_INTERNAL] * math.sqrt(internal)
-            state, internal = _kept_plus_noise(kept, law[SPREAD_INTERNAL], state)
+    if law[KIND] == MIRROR:
+        return state, along, normal, z, internal
+    state, g1 = gaussian(state)
+    state, g2 = gaussian(state)
+    state, g3 = gaussian(state)
+    along, normal = scattered_velocity(law, along, normal, g1, g2, g3)
+    state, g1 = gaussian(state)
+    z = law[KEPT_ALONG] * z + law[SPREAD_Z] * g1
+    if (spread := law[SPREAD_INTERNAL]) > 0:
+        state, g2 = gaussian(state)
+        state, g3 = gaussian(state)
+        internal = (law[KEPT_INTERNAL] * math.sqrt(internal) + spread * g2) ** 2 + (
+            spread * g3
+        ) ** 2
     return state, along, normal, z, internal
 
 

@@ -15,6 +15,8 @@ from ratchetopt.solvers.monte_carlo.threads import ThreadMap, thread_pool
 DEFAULT_CAP = 10**9
 # A run that is precise enough but has not settled may grow by this factor before it gives up.
 _PATIENCE = 16
+# One that is nearly precise enough aims to grow by this factor at least.
+_LEAST_GROWTH = 1.06
 
 
 class Run(Protocol):
@@ -31,7 +33,8 @@ class Run(Protocol):
     def advance(self, most_collisions: int, thread_map: ThreadMap) -> None:
         """Simulate one round, which is short so that Ctrl-C is prompt.
 
-        A round need not go past `most_collisions` in all. `estimate` is asked after every one.
+        A round need not go past `most_collisions` in all: the cap, or what `rtol` seems to need.
+        `estimate` is asked after every round.
         """
 
     def estimate(self) -> Estimate:
@@ -70,19 +73,21 @@ def run_until(
         thread_pool(threads) as thread_map,
         progress(run.name, None if rtol else cap, "collisions", scale=True) as bar,
     ):
+        goal = cap
         while True:
-            run.advance(cap, thread_map)
+            run.advance(goal, thread_map)
             done, estimate = run.collisions, run.estimate()
             if stop_early is not None and stop_early(estimate, done):
                 return run.result()
             if rtol is not None:
-                error = relative_error(estimate)
+                error, goal = relative_error(estimate), cap
                 if error <= rtol:
                     patience = min(patience, _PATIENCE * done)
                     if done >= patience or not run.unsettled():
                         return run.result()
-                # The error falls as the root of the collisions, which gives the bar its end.
-                bar.total = int(min(cap, done * max(min(cap, error / rtol), 1.0) ** 2))
+                elif done and error < cap * rtol:
+                    # The error falls as the root of the collisions.
+                    goal = bar.total = int(min(done * max((error / rtol) ** 2, _LEAST_GROWTH), cap))
                 bar.set_postfix_str(f"±{100 * error:.2g}%, aiming at {100 * rtol:.2g}%", False)
             if done >= cap:
                 return _at_the_cap(run, rtol)

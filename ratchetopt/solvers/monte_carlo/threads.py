@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from ratchetopt.model.checks import checked_count
 
 # `map`, or a pool's. It is lazy, so consume what it returns.
-ThreadMap = Callable[[Callable[[int], object], Iterable[int]], Iterable[object]]
+ThreadMap = Callable[..., Iterable[object]]
 
 
 def available_cores() -> int:

@@ -9,11 +9,11 @@ import numpy as np
 
 from ratchetopt.errors import InputError
 from ratchetopt.model.engine import Engine
+from ratchetopt.solvers.monte_carlo.fields import field_columns
 from ratchetopt.solvers.monte_carlo.interface import MonteCarloSolver
 from ratchetopt.solvers.monte_carlo.result import MonteCarloResult
 from ratchetopt.solvers.tpmc.paths import sample_path
 from ratchetopt.solvers.tpmc.run import TpmcResult, TpmcRun, refusal
-from ratchetopt.solvers.tpmc.solver import DEFAULT_FIELD_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Tpmc(MonteCarloSolver):
             return result
         from ratchetopt.solvers.tpmc.fields import map_gas
 
-        mapped = map_gas(engine, result.collisions, DEFAULT_FIELD_COLUMNS, seed, self.threads)
+        mapped = map_gas(engine, result.collisions, field_columns(self.fields), seed, self.threads)
         return dataclasses.replace(result, fields=mapped)
 
     def prepare(self, engine: Engine) -> None:

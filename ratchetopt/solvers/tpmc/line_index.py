@@ -10,19 +10,15 @@ import math
 import numpy as np
 from numba import uint64
 
-from ratchetopt._runtime import kernel, subroutine
-from ratchetopt.solvers.tpmc.columns import CORNER_MARGIN, NEXT_X, NEXT_Y, X, Y
-
-# spans [groove and direction, 2] map an offset to its column. Cell `c` of the grid lists the walls
-# `listed[starts[c]:starts[c + 1]]`. Offsets are measured from centres [groove, 2].
-LineIndex = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+from ratchetopt._runtime import inlined, kernel
+from ratchetopt.solvers.tpmc.layout import CORNER_MARGIN, LineIndex
 
 # Widens each wall's range of offsets, by far more than rounding can move a line.
 _SLACK = 1e-9
 # A wall this little behind a ray is still struck: a flat tooth top lies on the mouth.
 _BEHIND = -1e-14
 # Up to this many walls, trying them all is quicker than looking them up.
-_FEW_WALLS = 4
+_FEW_WALLS = 5
 # Bounds the grid's memory.
 _MOST_ENTRIES = 4_000_000
 
@@ -33,7 +29,11 @@ def build_index(polygons: list[np.ndarray]) -> LineIndex:
     firsts, most = np.cumsum([0, *counts], dtype=np.int32), max(counts)
     centres = np.array([(corners.min(axis=0) + corners.max(axis=0)) / 2 for corners in polygons])
     if most <= _FEW_WALLS:
-        return np.zeros((len(polygons), 2)), firsts, np.arange(firsts[-1], dtype=np.int32), centres
+        # A cell for each wall, which lists the others of its groove.
+        grooves = map(range, firsts[:-1], firsts[1:])
+        cells = [[w for w in groove if w != source] for groove in grooves for source in groove]
+        starts = np.cumsum([0, *map(len, cells)], dtype=np.int32)
+        return LineIndex(1, 1, centres, starts, np.hstack(cells).astype(np.int32), centres)
     columns = int(np.clip(8 * math.sqrt(most), 32, 512))
     rows = 4 * max(min(columns // 2, _MOST_ENTRIES // most), 1)
     spans, sizes, listed = zip(
@@ -41,7 +41,8 @@ def build_index(polygons: list[np.ndarray]) -> LineIndex:
         strict=True,
     )
     starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
-    return np.vstack(spans), starts, np.hstack([*map(np.add, listed, firsts)]), centres
+    walls = np.hstack([*map(np.add, listed, firsts)])
+    return LineIndex(rows, columns, np.vstack(spans), starts, walls, centres)
 
 
 def _grid(corners: np.ndarray, rows: int, columns: int) -> tuple[np.ndarray, ...]:
@@ -81,38 +82,30 @@ def _enter_walls(
                 cursor[cell] += 1
 
 
-@subroutine
-def grid_shape(index: LineIndex) -> tuple[int, int]:
-    """The rows and columns of each groove's grid."""
-    spans, starts, _, centres = index
-    return len(spans) // len(centres), (len(starts) - 1) // len(spans)
-
-
-@subroutine
+@inlined
 def off_the_corners(fraction: float) -> float:
     return min(max(fraction, CORNER_MARGIN), 1 - CORNER_MARGIN)
 
 
-@subroutine
+@inlined
 def next_wall(
     walls: np.ndarray,
     index: LineIndex,
-    shape: tuple[int, int],
-    groove: np.uint64,
+    source: np.uint64,
     x: float,
     y: float,
     dx: float,
     dy: float,
 ) -> tuple[np.uint64, float, float]:
-    """The first wall of a groove whose front the ray (x, y) + t (dx, dy) strikes.
+    """The first wall whose front the ray (x, y) + t (dx, dy) from the wall `source` strikes.
 
     Returns:
         The wall, the fraction of it, and t, which is infinite if the ray strikes none.
     """
-    spans, starts, listed, centres = index
-    rows, columns = shape
-    cell = groove
+    rows, columns, spans, starts, listed, centres = index
+    cell = source
     if rows > 1:
+        groove = walls[source].groove
         scale = 1 / (abs(dx) + abs(dy))
         turn = 1 - dx * scale if dy >= 0 else 3 + dx * scale
         row = groove * uint64(rows) + uint64(min(int(turn * 0.25 * rows), rows - 1))
@@ -122,14 +115,13 @@ def next_wall(
     wall, fraction, nearest = uint64(0), 0.0, math.inf
     for entry in range(uint64(starts[cell]), uint64(starts[cell + uint64(1)])):
         other = uint64(listed[entry])
-        x0, y0 = walls[other, X] - x, walls[other, Y] - y
-        x1, y1 = walls[other, NEXT_X] - x, walls[other, NEXT_Y] - y
+        x0, y0 = walls[other].x - x, walls[other].y - y
+        x1, y1 = walls[other].next_x - x, walls[other].next_y - y
         # Two walls compute the same side for the corner that they share: no gaps.
         side0, side1 = dx * y0 - dy * x0, dx * y1 - dy * x1
-        inverse = 1 / (side1 - side0)
-        distance = (x0 * y1 - y0 * x1) * inverse
-        hits = (side0 <= 0) & (side1 > 0) & (distance > _BEHIND) & (distance < nearest)
-        nearest = distance if hits else nearest
-        fraction = -side0 * inverse if hits else fraction
-        wall = other if hits else wall
+        if (side0 <= 0) & (side1 > 0):
+            inverse = 1 / (side1 - side0)
+            distance = (x0 * y1 - y0 * x1) * inverse
+            if _BEHIND < distance < nearest:
+                wall, fraction, nearest = other, -side0 * inverse, distance
     return wall, off_the_corners(fraction), nearest

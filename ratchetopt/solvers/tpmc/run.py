@@ -14,18 +14,15 @@ from ratchetopt.solvers.monte_carlo import statistics
 from ratchetopt.solvers.monte_carlo.result import MonteCarloResult
 from ratchetopt.solvers.monte_carlo.threads import ThreadMap
 from ratchetopt.solvers.monte_carlo.wall_statistics import WallTallies, wall_results
-from ratchetopt.solvers.tpmc import columns as c
+from ratchetopt.solvers.tpmc import layout as c
 from ratchetopt.solvers.tpmc import runaway, settling
-from ratchetopt.solvers.tpmc.tallies import CHAINS, GROUPS, Tallies
+from ratchetopt.solvers.tpmc.layout import CHAINS, GROUPS, Tallies
 
-# The next three count collisions in one chain. The longest round keeps Ctrl-C prompt.
-LEAST_WARM_UP = 384
-_SHORTEST_ROUND = 512
-_LONGEST_ROUND = 2**17
+# The next four count collisions in one chain. The longest round keeps Ctrl-C prompt.
+LEAST_WARM_UP, _SHORTEST_RUN = 384, 896
+_SHORTEST_ROUND, _LONGEST_ROUND = 768, 2**17
 # A chain forgets its start during the first 1/10 to 1/5 of its length, which is discarded.
 WARM_UP_SHARE = 5
-# The length of the chains, their flights and their sums.
-_Moment = tuple[int, int, np.ndarray]
 
 
 def concrete(engine: Engine) -> Engine:
@@ -40,7 +37,7 @@ def concrete(engine: Engine) -> Engine:
 
 def refusal(engine: Engine) -> str:
     """Why TPMC cannot do engines of this kind, or an empty string if it can."""
-    if getattr(engine, "has_collisions", False):
+    if engine.has_collisions:
         return (
             "TPMC follows molecules that never meet, and this engine has collisions. "
             "Use ro.dsmc, or set rarefaction=0."
@@ -75,10 +72,10 @@ class TpmcRun:
         self._speed = float(self._chains.engine.speed)
         self._length = 0
         # The tallies at lengths that double. The first ends the warm-up.
-        self._marks: list[tuple[int, Tallies]] = []
-        # The flights and the sums so far, at lengths that grow by a little each time.
-        self._history: list[_Moment] = []
-        self._means: statistics.Means | None = None
+        self._checkpoints: list[tuple[int, Tallies]] = []
+        # Since then, at lengths that grow by a little each time.
+        self._history: list[settling.Snapshot] = []
+        self._unsettled: str | None = None
 
     @property
     def collisions(self) -> int:
@@ -87,73 +84,54 @@ class TpmcRun:
 
     def advance(self, most_collisions: int, thread_map: ThreadMap) -> None:
         """Grow the run by a little. The first round includes the warm-up."""
-        least = LEAST_WARM_UP + _SHORTEST_ROUND
-        final = max(math.ceil(most_collisions / CHAINS), least)
-        for _ in range(max(least - self._length, 1)):
-            mark = 2 * self._marks[-1][0] if self._marks else LEAST_WARM_UP
-            step = min(max(self._length // 4, _SHORTEST_ROUND), _LONGEST_ROUND)
-            self._length = min(self._length + step, mark, final)
-            self._chains.advance(self._length, thread_map)
-            self._means = None
-            if self._length == mark:
-                self._marks.append((mark, self._chains.tallies.copy()))
-                self._chains.learn()
-            self._remember(self._length == mark)
-            if self._length >= least:
-                return
+        while self._length < _SHORTEST_RUN:
+            self._grow(_SHORTEST_RUN, thread_map)
+            most_collisions = 0
+        step = min(max(self._length // 4, _SHORTEST_ROUND), _LONGEST_ROUND)
+        if (goal := min(self._length + step, math.ceil(most_collisions / CHAINS))) > self._length:
+            self._grow(goal, thread_map)
+        sums = self._chains.tallies.sums - self._checkpoints[0][1].sums
+        self._means = statistics.regress(self._scores(sums), sums[:, c.CONTROLS : c.HEATS])
+        self._estimate, self._unsettled = statistics.estimate(self._means, self._speed), None
+
+    def _grow(self, goal: int, thread_map: ThreadMap) -> None:
+        """Lengthen the chains to `goal` collisions, or to the next checkpoint if that is first."""
+        chains, checkpoints = self._chains, self._checkpoints
+        if checkpoints and checkpoints[-1][0] == self._length:
+            chains.learn()
+        checkpoint = 2 * checkpoints[-1][0] if checkpoints else LEAST_WARM_UP
+        self._length = length = min(goal, checkpoint)
+        chains.advance(length, thread_map)
+        if length == checkpoint:
+            checkpoints.append((length, chains.tallies.copy()))
+        if length == checkpoint or length > 1.1 * self._history[-1].length:
+            self._history.append(self._snapshot())
+        while len(checkpoints) > 1 and checkpoints[1][0] * WARM_UP_SHARE <= length:
+            del checkpoints[0]
+        self._history = [past for past in self._history if past.length >= checkpoints[0][0]]
+
+    def _snapshot(self) -> settling.Snapshot:
+        return settling.Snapshot(
+            self._length, self._chains.flights, self._chains.tallies.sums.copy()
+        )
 
     def _scores(self, sums: np.ndarray) -> np.ndarray:
-        forces, heats = sums[:, [c.TANGENTIAL, c.NORMAL]].T, sums[:, c.HEATS :]
+        forces, heats = (sums[:, c.TANGENTIAL], sums[:, c.NORMAL]), sums[:, c.HEATS :]
         return statistics.scores(self._chains.walls.reservoirs, self._speed, *forces, heats)
 
-    def _remember(self, is_mark: bool) -> None:
-        while len(self._marks) > 1 and self._marks[1][0] * WARM_UP_SHARE <= self._length:
-            del self._marks[0]
-        self._history = [past for past in self._history if past[0] >= self._marks[0][0]]
-        if is_mark or self._length > 1.1 * self._history[-1][0]:
-            sums = self._chains.tallies.sums.copy()
-            self._history.append((self._length, self._chains.flights, sums))
-
-    def _mean_scores(self) -> statistics.Means:
-        if self._means is None:
-            sums = self._chains.tallies.sums - self._marks[0][1].sums
-            self._means = statistics.regress(self._scores(sums), sums[:, c.CONTROLS : c.HEATS])
-        return self._means
-
     def estimate(self) -> Estimate:
-        """The results so far."""
-        return statistics.estimate(self._mean_scores(), self._speed)
+        """The results after the last round."""
+        return self._estimate
 
     def unsettled(self) -> str:
         """What shows that the chains have not yet forgotten their start, or an empty string."""
-        chains, (start, *_) = self._chains, self._history[0]
-        now = (self._length, chains.flights, chains.tallies.sums)
-
-        def per_flight(first: _Moment, last: _Moment) -> np.ndarray:
-            sums = (last[2] - first[2]) / max(last[1] - first[1], 1)
-            return self._scores(sums)[:, : statistics.HEAT_DRAWN]
-
-        # About the first and the last third of what is kept, with a pause between them.
-        past = [moment for moment in self._history if moment[0] < self._length]
-        thirds = [start + (self._length - start) * share for share in (1 / 3, 2 / 3)]
-        if len(past) > 2:
-            early_end = min(past[1:-1], key=lambda moment: abs(moment[0] - thirds[0]))
-            later = [moment for moment in past if moment[0] > early_end[0]]
-            late_start = min(later, key=lambda moment: abs(moment[0] - thirds[1]))
-            early, late = per_flight(past[0], early_end), per_flight(late_start, now)
-        else:
-            early, late = per_flight((0, 0, 0 * now[2]), past[0]), per_flight(past[-1], now)
-        found = self.estimate()
-        precision = min(
-            float(error) / max(abs(float(value)), float(error), 1e-300)
-            for value, error in (
-                (found.force_ratio, found.stderr.force_ratio),
-                (found.heat, found.stderr.heat),
+        if self._unsettled is None:
+            chains, ends = self._chains, settling.early_and_late(self._history, self._snapshot())
+            early, late = (self._scores(sums)[:, : statistics.HEAT_DRAWN] for sums in ends)
+            self._unsettled = settling.memory(early, late) or settling.unreached(
+                chains.walls, chains.tallies.hits, self._estimate
             )
-        )
-        return settling.memory(early, late) or settling.unreached(
-            chains.walls, chains.tallies.histograms, precision
-        )
+        return self._unsettled
 
     def result(self) -> TpmcResult:
         """The results so far, with the flux, the loads and any doubts.
@@ -162,7 +140,7 @@ class TpmcRun:
             InputError: If no molecule has reached the moving wall.
         """
         chains = self._chains
-        tallies = chains.tallies.since(self._marks[0][1])
+        tallies = chains.tallies.since(self._checkpoints[0][1])
         if not np.any(tallies.sums[:, c.NORMAL]):
             raise InputError(
                 f"No molecule reached the moving wall in {self.collisions:.3g} collisions. "
@@ -177,15 +155,18 @@ class TpmcRun:
             "from where it was emitted." * (lost > 0),
         ]
         walls = chains.walls
-        loads = tallies.loads[:, walls.solid]
-        if not walls.is_flat:
+        hits, loads = tallies.hits[:, walls.solid], tallies.loads[:, walls.solid]
+        if walls.is_flat:
+            # The mouth's row, which stands for the flat wall, runs from x = 1 to 0.
+            hits[:, -1] = hits[:, -1, ::-1]
+        else:
             # In its own frame, the moving groove is upside down.
             loads[:, walls.mouth :, c.FORCE_Y] *= -1
         normal = tallies.sums[:, c.NORMAL].reshape(GROUPS, -1).sum(axis=1)
-        on_walls = WallTallies(tallies.histograms[:, walls.solid], loads, normal)
+        on_walls = WallTallies(hits, loads, normal)
         return TpmcResult(
             **vars(self.estimate()),
-            **wall_results(chains.engine, on_walls, self._mean_scores()),
+            **wall_results(chains.engine, on_walls, self._means),
             collisions=self.collisions,
             lost=lost,
             seed=self._seed,

@@ -4,28 +4,31 @@ There is then no steady state, yet the tallies settle on a plausible ratio with 
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ratchetopt.errors import GeometryError
 from ratchetopt.solvers.monte_carlo.limits import RUNAWAY_REMEDY
-from ratchetopt.solvers.tpmc.walls import Walls
+
+if TYPE_CHECKING:
+    from ratchetopt.solvers.tpmc.walls import Walls
 
 # What perfect mirrors alone may add to a molecule's speed, in the fastest speeds of the engine
 # itself. Past the first, rare molecules carry much of the result. The second is a runaway.
 _DOUBTFUL, _ENDLESS = 10.0, 50.0
 
 
-def _own_speed(walls: Walls, speed: float) -> float:
+def _own_speed(walls: "Walls", speed: float) -> float:
     return math.sqrt(walls.temperatures.max()) + abs(speed)
 
 
-def most_gain(walls: Walls, speed: float) -> float:
+def most_gain(walls: "Walls", speed: float) -> float:
     """The gain in squared speed that counts as a runaway."""
     return (_ENDLESS * _own_speed(walls, speed)) ** 2
 
 
-def refuse_gain(walls: Walls, speed: float, gains: np.ndarray) -> None:
+def refuse_gain(walls: "Walls", speed: float, gains: np.ndarray) -> None:
     """Raise `GeometryError` if one of the chains' `gains` shows a runaway."""
     if gains.max() > most_gain(walls, speed):
         raise GeometryError(
@@ -35,7 +38,7 @@ def refuse_gain(walls: Walls, speed: float, gains: np.ndarray) -> None:
         )
 
 
-def gain_doubt(walls: Walls, speed: float, gains: np.ndarray) -> str:
+def gain_doubt(walls: "Walls", speed: float, gains: np.ndarray) -> str:
     """What is suspect about a run that came near a runaway, or else an empty string."""
     if gains.max() <= (_DOUBTFUL * _own_speed(walls, speed)) ** 2:
         return ""

@@ -5,11 +5,14 @@ does a surface that barely accommodates hold its energy. Three signs give that a
 """
 
 import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ratchetopt.solvers.tpmc import columns as c
-from ratchetopt.solvers.tpmc.walls import Walls
+from ratchetopt.model.performance import Estimate
+
+if TYPE_CHECKING:
+    from ratchetopt.solvers.tpmc.walls import Walls
 
 # Of a chain's early scores with its late ones. By chance it is 0 ± 0.09, over 128 chains.
 _MOST_CORRELATION = 0.5
@@ -19,6 +22,31 @@ _MOST_DRIFT = 5.5
 _BURST = 8.0
 # Scores that differ by less than this share of the normal force differ by rounding.
 _ROUNDING = 1e-9
+
+
+class Snapshot(NamedTuple):
+    """The chains at one time: their length in collisions and in flights, and their sums."""
+
+    length: int
+    flights: int
+    sums: np.ndarray
+
+
+def early_and_late(history: list[Snapshot], now: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+    """The chains' sums per flight, over about the first and the last third of their history."""
+
+    def per_flight(first: Snapshot, last: Snapshot) -> np.ndarray:
+        return (last.sums - first.sums) / max(last.flights - first.flights, 1)
+
+    past = [snapshot for snapshot in history if snapshot.length < now.length]
+    if len(past) <= 2:
+        # The run is so short that its warm-up must stand for the early part.
+        return per_flight(Snapshot(0, 0, 0 * now.sums), past[0]), per_flight(past[-1], now)
+    third = (now.length - past[0].length) / 3
+    end = min(past[1:-1], key=lambda snapshot: abs(past[0].length + third - snapshot.length))
+    later = [snapshot for snapshot in past if snapshot.length > end.length]
+    start = min(later, key=lambda snapshot: abs(now.length - third - snapshot.length))
+    return per_flight(past[0], end), per_flight(start, now)
 
 
 def memory(early: np.ndarray, late: np.ndarray) -> str:
@@ -42,19 +70,21 @@ def memory(early: np.ndarray, late: np.ndarray) -> str:
     return ""
 
 
-def unreached(walls: Walls, histograms: np.ndarray, precision: float) -> str:
+def unreached(walls: "Walls", all_hits: np.ndarray, estimate: Estimate) -> str:
     """What shows a trap too small to have held a chain at the start, or else an empty string.
 
     Args:
         walls: Of the engine.
-        histograms: All hits, those of the warm-up too: [group, wall, bin].
-        precision: The results' least relative error. A smaller share of the walls cannot matter.
+        all_hits: Those of the warm-up too: [group, wall, bin].
+        estimate: So far. A share of the walls below its least relative error cannot matter.
     """
-    hits = histograms.sum(axis=0)
-    shares = walls.scattering[:, None] / hits.shape[1]
-    due = shares * (hits.sum(axis=1) * walls.table[:, c.SCATTERS]).sum()
+    hits = all_hits.sum(axis=0)
+    shares = walls.emission_shares[:, None] / hits.shape[1]
+    due = shares * (hits.sum(axis=1) * walls.scattering).sum()
     missed = (shares * ((hits == 0) - np.exp(-due / _BURST))).sum()
-    if missed <= precision:
+    values = np.abs([estimate.force_ratio, estimate.heat])
+    errors = np.array([estimate.stderr.force_ratio, estimate.stderr.heat])
+    if missed <= np.min(errors / np.maximum(np.maximum(values, errors), 1e-300)):
         return ""
     return f"no molecule reached {100 * missed:.2g}% of the walls that scatter"
 

@@ -2,14 +2,13 @@
 
 import dataclasses
 
-from ratchetopt.model.checks import checked_count
 from ratchetopt.model.engine import Engine, warn_if_unmakeable, warn_of_doubts
+from ratchetopt.solvers.monte_carlo.fields import field_columns
 from ratchetopt.solvers.monte_carlo.result import MonteCarloResult
 from ratchetopt.solvers.monte_carlo.stopping import DEFAULT_CAP, run_until
 from ratchetopt.solvers.tpmc.run import TpmcRun, concrete
 
 DEFAULT_COLLISIONS = 10**7
-DEFAULT_FIELD_COLUMNS = 32
 
 
 def tpmc(
@@ -56,11 +55,7 @@ def tpmc(
         >>> round(float(result.loads["force_y"][:2].sum()), 6)
         -1.0
     """
-    engine = concrete(engine)
-    if isinstance(fields, bool):
-        columns = DEFAULT_FIELD_COLUMNS * fields
-    else:
-        columns = checked_count("fields", fields)
+    engine, columns = concrete(engine), field_columns(fields)
     warn_if_unmakeable(engine)
     if collisions is None:
         collisions = DEFAULT_COLLISIONS if rtol is None else DEFAULT_CAP

@@ -7,7 +7,8 @@ import pytest
 from helpers import CASES, RESULTS, engine_of, values
 
 import ratchetopt as ro
-from ratchetopt.solvers.tpmc import flights
+from ratchetopt.solvers.tpmc import chains
+from ratchetopt.solvers.tpmc.line_index import build_index
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -70,13 +71,11 @@ def test_nothing_leaks_from_sharp_corners():
 
 
 def test_lost_flights_are_reported(monkeypatch):
-    fly = flights.fly
+    def with_a_hole(polygons):
+        index = build_index(polygons)
+        return index._replace(listed=np.where(index.listed == 0, 1, index.listed))
 
-    def with_a_hole(walls, index, *rest):
-        spans, starts, listed, centre = index
-        return fly(walls, (spans, starts, np.where(listed == 0, 1, listed), centre), *rest)
-
-    monkeypatch.setattr(flights, "fly", with_a_hole)
+    monkeypatch.setattr(chains, "build_index", with_a_hole)
     with pytest.warns(ro.AccuracyWarning) as caught:
         assert ro.tpmc(engine_of("triangle"), collisions=2e5).lost > 0
     assert any("lost" in str(warning.message) for warning in caught)
@@ -101,8 +100,21 @@ def test_ctrl_c_stops_a_run_that_would_take_days():
         ro.tpmc(engine_of("triangle"), collisions=10**13)
 
 
+def test_collisions_are_left_to_dsmc():
+    with pytest.raises(ro.SolverLimitError, match=r"ro\.dsmc"):
+        ro.tpmc(engine_of("triangle gap monatomic").replace(rarefaction=0.3))
+
+
 @pytest.mark.parametrize(
-    "bad", [{"collisions": 0}, {"rtol": -1}, {"seed": -1}, {"threads": 0}, {"collisions": 1.5}]
+    "bad",
+    [
+        {"fields": 129},
+        {"collisions": 0},
+        {"rtol": -1},
+        {"seed": -1},
+        {"threads": 0},
+        {"collisions": 1.5},
+    ],
 )
 def test_bad_arguments(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratchetopt.solvers.tpmc.columns import DIRECTIONS
-
+# The bins of direction that the control variates tell apart.
+DIRECTIONS = 64
 # Columns of `EmissionTable.cells`. The last three each start the four coefficients of a cubic.
 KEEP, ALIAS, START, WIDTH, BIN, ACCEPT, SPEED, ENERGY = 0, 1, 2, 3, 4, 5, 9, 13
 # Gauss's rule on each cell, whose four nodes also fix the cubics.
