@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratchetopt.solvers.shakhov.anderson import fixed_point
+from ratchetopt.solvers.shakhov.anderson import Anderson
 from ratchetopt.solvers.shakhov.equation import FORCE_Y, KineticEquation, joined
 from ratchetopt.solvers.shakhov.resolution import ShakhovResolution
 from ratchetopt.solvers.shakhov.sweep import Sweeper
@@ -52,9 +52,12 @@ class AdjointEquation:
     Args:
         equation: One whose last `step` was from its solution.
         state: That solution.
+        resolution: Sets the tolerance and the most sweeps.
     """
 
-    def __init__(self, equation: KineticEquation, state: np.ndarray) -> None:
+    def __init__(
+        self, equation: KineticEquation, state: np.ndarray, resolution: ShakhovResolution
+    ) -> None:
         self.equation, self.moments = equation, equation.parts(state)[0]
         collisions, transport = equation.collisions, equation.parameters.transport
         self.rate, self.target = collisions.relaxation(self.moments, transport)
@@ -70,6 +73,8 @@ class AdjointEquation:
             ],
             axis=1,
         )
+        self._anderson = Anderson(self._norm_weights(), resolution.most_sweeps)
+        self._tolerance, self._size = resolution.tolerance**_DIGITS, len(state) + 1
         self._sweeper = Sweeper(equation.mesh, equation.grid, is_adjoint=True)
         modes = equation.modes
         self._absorb = (modes.emit * np.maximum(-modes.cosines, 0)[..., None]).transpose(0, 2, 1)
@@ -111,24 +116,22 @@ class AdjointEquation:
             state, sweeper.values, gathered, overlaps, direct, on_boundary, leaving, arriving
         )
 
-    def solve(
-        self, weights: np.ndarray, resolution: ShakhovResolution, start: np.ndarray | None
-    ) -> Adjoint:
+    def solve(self, weights: np.ndarray, start: np.ndarray | None) -> Adjoint:
         """The adjoint of a weighted sum of loads, over the normal force.
 
         Args:
             weights: [boundary edge, load].
-            resolution: Sets the tolerance and the most sweeps.
             start: The `state` of a nearby engine's adjoint on the same discretisation, if any.
         """
         result = float((weights * self.equation.edge_loads()).sum())
-        scales, last = self._norm_weights(), list[Adjoint]()
+        last = list[Adjoint]()
 
         def step(state: np.ndarray) -> np.ndarray:
             last[:] = [self._step(state, weights, result)]
             return last[0].state
 
-        start = np.zeros_like(scales) if start is None else start
-        fixed_point(step, start, scales, resolution.tolerance**_DIGITS, resolution.most_sweeps)
+        self._anderson.solve(
+            step, np.zeros(self._size) if start is None else start, self._tolerance
+        )
         # The next solve overwrites the sweeper's arrays.
         return Adjoint(*(part.copy() for part in last[0]))

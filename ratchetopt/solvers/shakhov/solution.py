@@ -10,7 +10,7 @@ from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.performance import efficiency
 from ratchetopt.model.surfaces import SurfaceLaw
 from ratchetopt.solvers.shakhov.adjoint import AdjointEquation
-from ratchetopt.solvers.shakhov.anderson import fixed_point
+from ratchetopt.solvers.shakhov.anderson import Anderson
 from ratchetopt.solvers.shakhov.collisions import gas_state
 from ratchetopt.solvers.shakhov.discretisation import Discretisation, discretise
 from ratchetopt.solvers.shakhov.equation import FORCE_X, FORCE_Y, HEAT, KineticEquation
@@ -135,12 +135,10 @@ class SolvedEngine:
         # Near equilibrium, the results are as small as what drives them.
         temperatures, speed = equation.parameters.temperatures, equation.parameters.speed
         drive = min(np.ptp(temperatures) / np.min(temperatures) + abs(speed), 1)
-        state, sweeps = fixed_point(
+        state, sweeps = Anderson(equation.norm_weights(), self._resolution.most_sweeps).solve(
             equation.step,
             equation.first_guess() if self._near is None else self._near.state,
-            equation.norm_weights(),
             max(self._resolution.tolerance * drive, _ROUNDING),
-            self._resolution.most_sweeps,
         )
         moments, loads = equation.parts(state)[0], _segment_loads(equation)
         results = _results(equation.parameters, loads)
@@ -149,12 +147,12 @@ class SolvedEngine:
     def _gradients(self, all_weights: list[np.ndarray], wanted: Parameters) -> Parameters:
         """The gradients of sums of the loads, each with its weights [segment, load]."""
         solution, segments = self.solution, self._equation.mesh.segments
-        linearised = AdjointEquation(self._equation, solution.state)
+        linearised = AdjointEquation(self._equation, solution.state, self._resolution)
         starts = {} if self._near is None else self._near.adjoint_states
         adjoints = []
         for index, weights in enumerate(all_weights):
             on_edges = np.where((segments == PLANE)[:, None], 0.0, weights[segments])
-            adjoints.append(linearised.solve(on_edges, self._resolution, starts.get(index)))
+            adjoints.append(linearised.solve(on_edges, starts.get(index)))
             solution.adjoint_states[index] = adjoints[-1].state
         return Lagrangians(linearised, solution.state, adjoints).gradients(wanted)
 

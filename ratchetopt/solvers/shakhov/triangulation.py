@@ -12,7 +12,8 @@ _EDGE_GRADING, _NOTCH_GRADING = 6.0, 1.5
 _MOST_SEGMENTS_WIDE = 2.0
 # An inner edge is split if it exceeds the size wanted there by this factor.
 _LONGEST_EDGE = 1.4
-_SMOOTHING_STEPS = 2
+# Each round halves the long edges. Those next to a longer boundary edge would never be done.
+_MOST_ROUNDS, _SMOOTHING_STEPS = 16, 2
 
 
 def zone_corners(vertices: np.ndarray, height: float) -> np.ndarray:
@@ -56,7 +57,9 @@ class _SizeField:
 
 def _divide(start: np.ndarray, end: np.ndarray, sizes: _SizeField, periodic: bool) -> np.ndarray:
     """The fractions of a side at which its edges start."""
-    samples = (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
+    # Sizes change fastest at the ends, over lengths that may be tiny beside the side's.
+    half = np.concatenate([[0], np.geomspace(1e-9, 0.02, 32), np.linspace(0.03, 0.49, 24)])
+    samples = np.append(half, 1 - half[::-1])
     points = start + (samples[1:] + samples[:-1])[:, None] / 2 * (end - start)
     wanted = np.minimum(sizes(points), sizes(points - [1, 0])) if periodic else sizes(points)
     edges = np.append(0, np.cumsum(np.diff(samples) * np.linalg.norm(end - start) / wanted))
@@ -132,7 +135,9 @@ def triangulate(
     sides = places.astype(int)
     nodes = corners[sides] + (places - sides)[:, None] * (ends - corners)[sides]
     triangles = _delaunay(nodes, len(places))
-    while len(added := _new_nodes(nodes, triangles, sizes)):
+    for _ in range(_MOST_ROUNDS):
+        if not len(added := _new_nodes(nodes, triangles, sizes)):
+            break
         nodes = np.vstack([nodes, added])
         for _ in range(_SMOOTHING_STEPS):
             nodes = _smoothed(nodes, _delaunay(nodes, len(places)), len(places))
