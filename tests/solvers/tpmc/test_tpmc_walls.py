@@ -83,29 +83,27 @@ def test_runaway_is_refused_and_an_imperfect_mirror_ends_it(gap):
     assert -0.3 < result.force_ratio < 0 < result.stderr.force_ratio
 
 
+def slit(width):
+    return ro.Engine(ro.Profile([[0, 0], [0, -0.25], [0.5, 0], [1, 0]], [1, 0, 1]), 0.03, width)
+
+
+def neck(width):
+    vertices = [[0, 0], [0.3, -0.1], [0.05, -0.6], [0.9, -0.6], [0.3 + width, -0.1], [1, 0]]
+    return ro.Engine(ro.Profile(vertices, [1, 1, 1, 1, 0], [4, 1, 1, 9, 4]), 0.03, 0.1)
+
+
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    "engine",
-    [
-        ro.Engine(ro.Profile([[0, 0], [0, -0.25], [0.5, 0], [1, 0]], [1, 0, 1]), 0.03, 1e-5),
-        ro.Engine(
-            ro.Profile(
-                [[0, 0], [0.3, -0.1], [0.05, -0.6], [0.9, -0.6], [0.3001, -0.1], [1, 0]],
-                [1, 1, 1, 1, 0],
-                [4, 1, 1, 9, 4],
-            ),
-            0.03,
-            0.1,
-        ),
-    ],
-    ids=["slit", "neck"],
-)
-def test_a_trap_gives_the_right_answer_or_a_warning(engine, seed, recwarn):
-    result = ro.tpmc(engine, 3e6, seed=seed)
-    if result.doubts:
-        assert "linger" in str(recwarn.pop(ro.AccuracyWarning).message)
-    else:
-        assert_agrees(result, values(ro.fredholm(engine)))
+@pytest.mark.parametrize("engine", [slit(1e-5), neck(1e-4)], ids=["slit", "neck"])
+def test_a_trap_that_outlasts_the_run_is_reported(engine, seed):
+    with pytest.warns(ro.AccuracyWarning, match="linger"):
+        ro.tpmc(engine, 3e5, seed=seed)
+
+
+@pytest.mark.parametrize("engine", [slit(0.03), neck(0.05)], ids=["slit", "neck"])
+def test_a_trap_that_the_run_outlasts_gives_the_right_answer_and_no_warning(engine):
+    result = ro.tpmc(engine, 3e6)
+    assert result.doubts == ()
+    assert_agrees(result, values(ro.fredholm(engine)))
 
 
 @pytest.mark.parametrize("name", ["triangle gap monatomic", "fins, gap 0.1"])
