@@ -149,12 +149,11 @@ def reflect(
     along, normal = scattered_velocity(law, along, normal, g1, g2, g3)
     state, g1 = gaussian(state)
     z = law[KEPT_ALONG] * z + law[SPREAD_Z] * g1
-    if (spread := law[SPREAD_INTERNAL]) > 0:
+    if law[SPREAD_INTERNAL] > 0:
         state, g2 = gaussian(state)
         state, g3 = gaussian(state)
-        internal = (law[KEPT_INTERNAL] * math.sqrt(internal) + spread * g2) ** 2 + (
-            spread * g3
-        ) ** 2
+        first = law[KEPT_INTERNAL] * math.sqrt(internal) + law[SPREAD_INTERNAL] * g2
+        internal = first**2 + (law[SPREAD_INTERNAL] * g3) ** 2
     return state, along, normal, z, internal
 
 
