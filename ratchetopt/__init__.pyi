@@ -46,6 +46,7 @@ from .plots.grooves import plot_flux as plot_flux
 from .plots.grooves import plot_groove as plot_groove
 from .plots.loads import plot_loads as plot_loads
 from .plots.loads import plot_shape_gradient as plot_shape_gradient
+from .plots.lobe import plot_lobe as plot_lobe
 from .plots.scan import plot_scan as plot_scan
 from .solvers.dsmc.interface import Dsmc as Dsmc
 from .solvers.dsmc.interface import dsmc as dsmc

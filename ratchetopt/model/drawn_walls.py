@@ -1,7 +1,7 @@
 """Where every picture puts an engine's walls, and how it colours them.
 
 A segment's colour is its temperature, from blue for the coldest to red for the hottest. A real
-surface is paler, a partial mirror is dashed, and a perfect mirror, which takes no heat, is grey.
+surface is paler, a partial mirror is dashed, and a wall that takes no heat is grey.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from ratchetopt.model import outline
 from ratchetopt.model.arrays import Array, Scalar
-from ratchetopt.model.surfaces import Surface, SurfaceLaw, diffuseness
+from ratchetopt.model.surfaces import Surface, SurfaceLaw, diffuseness, exchanges_heat
 
 HOT_COLOUR = "#c0392b"
 COLD_COLOUR = "#1f6fb2"
@@ -153,12 +153,14 @@ def _pens(
 ) -> tuple[list[Pen], tuple[Pen, ...]]:
     """Each segment's pen, and those of them that a legend needs."""
     temperatures = np.ones(len(surfaces)) if ratios is None else np.asarray(ratios, float)
-    felt = temperatures[[diffuseness(surface) > 0 for surface in surfaces]]
+    felt = temperatures[[exchanges_heat(surface) for surface in surfaces]]
     coldest, hottest = (felt.min(), felt.max()) if len(felt) else (1.0, 1.0)
 
     def pen(surface: Surface, temperature: float) -> Pen:
         if diffuseness(surface) == 0:
             return Pen(MIRROR_COLOUR, False, "mirror")
+        if not exchanges_heat(surface):
+            return Pen(MIRROR_COLOUR, True, "rough, takes no heat")
         if ratios is None:
             colour, said = HOT_COLOUR, ""
         else:

@@ -22,6 +22,8 @@ from ratchetopt.plots.labels import length_unit
 _WALL_WIDTH = 2.2
 # For the ticks and the label below the axes, in inches.
 _LABEL_ROOM = 0.45
+# In sizes of the picture.
+_LONGEST_ARROW = 0.14
 _DASHES = (0, (2.5, 1.5))
 
 
@@ -66,12 +68,12 @@ class Cell:
         """[segment, end, x or y] in `unit`: the groove's, then the moving wall's."""
         return np.vstack([wall.segments() for wall in self.drawn.walls]) * self.period
 
-    def draw_solid(self, ax: Axes) -> None:
+    def draw_solid(self, ax: Axes, colour: str = SOLID_COLOUR) -> None:
         """Fill the material, and set the axes' limits and labels."""
         left, right, bottom, top = self.drawn.frame()
         for wall in self.drawn.walls:
             solid = wall.solid(self.drawn.shifts(), top if wall.is_moving else bottom)
-            ax.fill(*solid.T * self.period, color=SOLID_COLOUR, linewidth=0, zorder=1.5)
+            ax.fill(*solid.T * self.period, color=colour, linewidth=0, zorder=1.5)
         ax.set(
             xlim=(left * self.period, right * self.period),
             ylim=(bottom * self.period, top * self.period),
@@ -180,19 +182,8 @@ def cell_of_result(
     return Cell.of(device, gap)
 
 
-def draw_arrows(
-    ax: Axes,
-    places: np.ndarray,
-    vectors: np.ndarray,
-    pivot: str = "tail",
-    share: float = 0.14,
-    zorder: float = 4,
-) -> float:
-    """Draw vectors [arrow, 2] at places [arrow, 2], the longest `share` of the picture's size.
-
-    Returns:
-        The size of the longest.
-    """
+def draw_arrows(ax: Axes, places: np.ndarray, vectors: np.ndarray) -> float:
+    """Draw vectors [arrow, 2] from places [arrow, 2], and return the size of the longest."""
     longest = float(np.hypot(*vectors.T).max(initial=0))
     size = max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
     if longest > 0:
@@ -201,12 +192,11 @@ def draw_arrows(
             *vectors.T,
             angles="xy",
             scale_units="xy",
-            scale=longest / (share * size),
-            pivot=pivot,
+            scale=longest / (_LONGEST_ARROW * size),
             units="inches",
             width=0.014,
             minlength=0,
-            zorder=zorder,
+            zorder=4,
         )
     return longest
 

@@ -20,13 +20,15 @@ from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.labels import has_si, label, scale, shown_result
 from ratchetopt.plots.useful_range import DRIVEN_COLOUR, limit_height, useful_range
 from ratchetopt.solvers.protocols import stand_in
-from ratchetopt.solvers.registry import solver_for
+from ratchetopt.solvers.registry import SolverLike, solver_for
 
 if TYPE_CHECKING:
     from ratchetopt.study.explore import Exploration
 
 # The stall is near twice the best speed.
 _PAST_THE_STALL = 2.2
+# The points of an operating curve, without collisions and with them, where each costs far more.
+_SPEEDS = (34, 14)
 
 
 def _column(table: object, name: str) -> pd.Series:
@@ -61,16 +63,18 @@ def plot_operating_curve(
     ax: Axes | None = None,
     *,
     speeds: Iterable[float] | None = None,
+    solver: SolverLike = None,
 ) -> Axes:
-    """Draw a result against the speed, by the Fredholm solver.
+    """Draw a result against the speed.
 
-    Two grooves at a finite gap are drawn for the infinite one, and the title says so.
+    Two collisionless grooves at a finite gap are drawn for the infinite one, and the title says so.
 
     Args:
         subject: An engine, a device or a design.
         quantity: Any column of `sweep`. A device's power and heat are shown in W/m².
         ax: Where to draw; it may also come second. By default, a new figure.
         speeds: In c1, or in m/s for a device. By default, from rest to a little past the stall.
+        solver: A solver or its name. By default, the one that designs this engine.
 
     Returns:
         The axes.
@@ -79,15 +83,15 @@ def plot_operating_curve(
         InputError: If the quantity is unknown, or there are no speeds and no force at rest.
     """
     subject = subject.subject if isinstance(subject, Design) else subject
-    as_engine(subject)
-    solver = solver_for(as_engine(subject))
-    solved = stand_in(solver, subject)
+    engine = as_engine(subject)
+    chosen = solver_for(engine, given=solver)
+    solved = stand_in(chosen, subject)
     if speeds is None:
-        best = working_speed(solver, solved)
+        best = working_speed(chosen, solved)
         if best == 0:
             raise InputError("This engine has no force at rest, so no working range. Give speeds.")
-        speeds = np.linspace(0, _PAST_THE_STALL * best, 34)
-    table = sweep(solved, {"speed": speeds})
+        speeds = np.linspace(0, _PAST_THE_STALL * best, _SPEEDS[engine.has_collisions])
+    table = sweep(solved, {"speed": speeds}, solver=chosen)
     _column(table, quantity)
     ax = axes_or_new(ax)
     draw_curve(table, "speed", quantity, ax)

@@ -1,55 +1,59 @@
-"""TPMC's maps of the gas in the cell."""
-
-from typing import TYPE_CHECKING
+"""Maps of the gas between the walls, with its streamlines."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import constants
+from matplotlib.collections import LineCollection
+from scipy import constants, ndimage
 
+from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.device import Device
+from ratchetopt.model.gas_fields import GasFields
 from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
-from ratchetopt.plots.cell import Cell, cell_of_result, draw_arrows
-
-if TYPE_CHECKING:
-    from ratchetopt.model.gas_fields import GasFields
+from ratchetopt.plots.cell import Cell, cell_of_result
+from ratchetopt.plots.streamlines import streamlines
 
 # Each map's name, its colours, and its unit on an engine and on a device.
 _MAPS = {
     "density": ("number density", "viridis", "p / k T1", "1/m³"),
-    "temperature": ("temperature", "coolwarm", "T1", "K"),
+    "temperature": ("temperature", "RdYlBu_r", "T1", "K"),
     "velocity": ("size of the mean velocity", "cividis", "c1", "m/s"),
     "velocity_x": ("velocity along x", "PuOr_r", "c1", "m/s"),
     "velocity_y": ("velocity along y", "PuOr_r", "c1", "m/s"),
 }
+# On these colours, streamlines are black.
+_PALE = ("RdYlBu_r", "PuOr_r")
 # Slivers of cells beside a wall are noisy, so the colours leave out this share at each end.
 _OUTLIERS = 0.005
-_ARROWS_ACROSS = 18
-# An arrow is drawn where the velocity is this many standard errors from 0.
-_SIGNIFICANT = 3.0
+# Between the arrowheads on a streamline, in sizes of the picture.
+_ARROW_SPACING = 0.3
+_IMAGE_ROWS = 400
+# Darker than elsewhere, to stand out from the pale middle of a scale.
+_SOLID_COLOUR = "#bcc1c6"
 
 
 @axes_may_come_second
 def plot_gas(
-    result: Performance,
+    result: Performance | Design,
     quantity: str = "density",
     ax: Axes | None = None,
     *,
     device: Device | None = None,
     arrows: bool = True,
 ) -> Axes:
-    """Colour the gas by its density, temperature or velocity, and draw its flow as arrows.
+    """Colour the gas by its density, temperature or velocity, and draw its streamlines.
 
-    Velocities are in the fixed wall's frame. With two grooves, the upper half of the picture slides
-    along with the moving one.
+    With two grooves, the upper half of the picture slides along with the moving one, and so its
+    streamlines are those that this wall sees. The colours' velocities are in the fixed frame.
 
     Args:
-        result: From `tpmc(engine, fields=True)`.
+        result: One with `fields`: from `shakhov`, from `tpmc` or `dsmc` with `fields=True`, or a
+            design with collisions.
         quantity: "density", "temperature", "velocity", "velocity_x" or "velocity_y".
         ax: Where to draw; it may also come second. By default, a new figure.
-        device: The device whose engine was solved, for SI units.
-        arrows: Whether to draw the mean velocity, where it stands out from its noise.
+        device: The device whose engine was solved, for SI units. A design brings its own.
+        arrows: Whether to draw the flow. Only streamlines that stand out from the noise are drawn.
 
     Returns:
         The axes.
@@ -59,34 +63,23 @@ def plot_gas(
     """
     if quantity not in _MAPS:
         raise unknown_name("gas field", quantity, _MAPS)
-    fields = getattr(result, "fields", None)
-    if fields is None:
-        raise InputError("This has no maps of the gas. Make them by ro.tpmc(engine, fields=True).")
+    fields = getattr(result.performance if isinstance(result, Design) else result, "fields", None)
+    if not isinstance(fields, GasFields):
+        raise InputError(
+            "This has no maps of the gas. Make them by ro.tpmc(engine, fields=True), or with "
+            "collisions by ro.shakhov(engine) or ro.dsmc(engine, fields=True)."
+        )
     cell, ax = cell_of_result(result, device, "fields"), axes_or_new(ax)
-    name, colours, *units = _MAPS[quantity]
-    if quantity == "velocity":
-        values = np.hypot(fields.velocity_x, fields.velocity_y)
-    else:
-        values = getattr(fields, quantity)
-    values = values * _factor(quantity, device)
-    low, high = np.nanquantile(values, [_OUTLIERS, 1 - _OUTLIERS])
-    if quantity.startswith("velocity_"):
-        low, high = np.array([-1, 1]) * max(abs(low), abs(high))
-    shifts = cell.drawn.shifts()
-    x = np.append(np.add.outer(shifts, fields.x_edges[:-1]), shifts.stop) * cell.period
-    y = _drawn_heights(fields, cell) * cell.period
-    mesh = ax.pcolormesh(x, y, np.tile(values, len(shifts)), cmap=colours, vmin=low, vmax=high)
-    cell.draw_solid(ax)
-    cell.draw_walls(ax, width=1.2)
+    _draw_map(ax, cell, fields, quantity)
+    cell.draw_solid(ax, _SOLID_COLOUR)
+    cell.draw_walls(ax, width=1.4)
     cell.draw_motion(ax)
-    cell.draw_colour_bar(ax, mesh, f"{name} ({units[device is not None]})")
-    if arrows and (longest := _draw_flow(ax, fields, x, y) * _factor("velocity", device)):
-        unit = "c1" if device is None else "m/s"
-        ax.set_title(f"Arrows: the mean velocity, up to {longest:.2g} {unit}", fontsize="small")
+    if arrows:
+        _draw_flow(ax, cell, fields, "black" if _MAPS[quantity][1] in _PALE else "white")
     return ax
 
 
-def _factor(quantity: str, device: Device | None) -> float:
+def _unit(quantity: str, device: Device | None) -> float:
     """The engine's unit of a field, in SI units if there is a device."""
     if device is None:
         return 1.0
@@ -95,24 +88,62 @@ def _factor(quantity: str, device: Device | None) -> float:
     return float(device.wall_temperature if quantity == "temperature" else device.thermal_speed)
 
 
-def _drawn_heights(fields: "GasFields", cell: Cell) -> np.ndarray:
-    """The rows' edges in periods, with the gap as wide as it is drawn."""
-    y = fields.y_edges
-    in_gap = np.clip(y, 0, fields.gap)
-    return y + in_gap * (cell.drawn.gap / fields.gap - 1) if fields.gap else y
+def _drawn_heights(y: np.ndarray, fields: GasFields, cell: Cell) -> np.ndarray:
+    """Heights of the fields' grid in the picture's unit, with the gap as wide as it is drawn."""
+    stretch = cell.drawn.gap / fields.gap - 1 if fields.gap else 0.0
+    return (y + stretch * np.clip(y, 0, fields.gap)) * cell.period
 
 
-def _draw_flow(ax: Axes, fields: "GasFields", x: np.ndarray, y: np.ndarray) -> float:
-    """Draw the velocity on an even lattice, from cells with edges x and y. Returns the largest."""
-    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    step = max(right - left, top - bottom) / _ARROWS_ACROSS
-    heights = np.arange(y[0] + step / 4, y[-1], min(step, (y[-1] - y[0]) / 6))
-    places = np.stack(np.meshgrid(np.arange(left + step / 2, right, step), heights), -1)
-    places = places.reshape(-1, 2)
-    columns = (np.searchsorted(x, places[:, 0]) - 1) % (len(fields.x_edges) - 1)
-    at = np.searchsorted(y, places[:, 1]) - 1, columns
-    velocity = np.column_stack([fields.velocity_x[at], fields.velocity_y[at]])
-    noise = np.hypot(fields.stderr["velocity_x"][at], fields.stderr["velocity_y"][at])
-    clear = np.hypot(*velocity.T) > _SIGNIFICANT * noise
-    # Below the solid, which hides those of cells that it cuts.
-    return draw_arrows(ax, places[clear], velocity[clear], "middle", 1 / _ARROWS_ACROSS, zorder=1.2)
+def _draw_map(ax: Axes, cell: Cell, fields: GasFields, quantity: str) -> None:
+    name, colours, *units = _MAPS[quantity]
+    speed = np.hypot(fields.velocity_x, fields.velocity_y)
+    values = getattr(fields, quantity, speed) * _unit(quantity, cell.device)
+    low, high = np.nanquantile(values, [_OUTLIERS, 1 - _OUTLIERS])
+    if quantity.startswith("velocity_"):
+        low, high = np.array([-1, 1]) * max(abs(low), abs(high))
+    # The colours run on under the solid, so that no cell at a wall is left blank.
+    shifts, edges = cell.drawn.shifts(), _drawn_heights(fields.y_edges, fields, cell)
+    tiled, is_solid = (np.tile(a, len(shifts)) for a in (values, np.isnan(fields.density)))
+    _, nearest = ndimage.distance_transform_edt(is_solid, return_indices=True)
+    # The grid's rows differ in height, and an image's may not.
+    rows = np.interp(
+        np.linspace(edges[0], edges[-1], _IMAGE_ROWS), edges, np.arange(len(edges)) - 0.5
+    )
+    at = np.meshgrid(rows, np.arange(tiled.shape[1]), indexing="ij")
+    image = ax.imshow(
+        ndimage.map_coordinates(tiled[tuple(nearest)], at, order=1, mode="nearest"),
+        colours,
+        vmin=low,
+        vmax=high,
+        origin="lower",
+        extent=(shifts.start * cell.period, shifts.stop * cell.period, edges[0], edges[-1]),
+        interpolation="bilinear",
+    )
+    cell.draw_colour_bar(ax, image, f"{name} ({units[cell.device is not None]})")
+
+
+def _draw_flow(ax: Axes, cell: Cell, fields: GasFields, colour: str) -> None:
+    """Streamlines with arrowheads, all below the solid, which hides their ends."""
+    assert cell.engine is not None
+    lines = [
+        np.column_stack([line[:, 0] * cell.period, _drawn_heights(line[:, 1], fields, cell)])
+        for line in streamlines(fields, cell.engine, cell.drawn.shifts())
+    ]
+    if not lines:
+        ax.set_title("No flow stands out from the noise", fontsize="small")
+        return
+    flow = LineCollection(lines, colors=colour, linewidths=0.6, alpha=0.75, zorder=1.2)
+    ax.add_collection(flow, autolim=False)
+    spacing, heads = _ARROW_SPACING * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())), []
+    for index, line in enumerate(lines):
+        steps = np.diff(line, axis=0)
+        arc = np.cumsum(np.hypot(*steps.T))
+        # Neighbouring lines get their arrowheads at different places.
+        count, phase = int(arc[-1] / spacing + 0.7), 0.15 + 0.7 * (0.38 * index % 1)
+        at = np.searchsorted(arc, (np.arange(count) + phase) * arc[-1] / max(count, 1))
+        heads.append(np.hstack([line[at], steps[at] / np.hypot(*steps[at].T)[:, None]]))
+    size = {"units": "inches", "scale_units": "inches", "scale": 16, "width": 0.0125}
+    shape = {"headwidth": 4, "headlength": 5, "headaxislength": 4.5, "pivot": "middle"}
+    ax.quiver(*np.vstack(heads).T, color=colour, alpha=0.85, zorder=1.2, **size, **shape)
+    frame = "" if cell.engine.moving_groove is None else ", as each wall sees them"
+    ax.set_title(f"Streamlines{frame}", fontsize="small")

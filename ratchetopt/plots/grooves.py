@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ratchetopt.design.result.design import Design
-from ratchetopt.errors import InputError
+from ratchetopt.errors import GeometryError, InputError
 from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Device
 from ratchetopt.model.drawn_walls import Pen
@@ -44,7 +44,8 @@ def plot_groove(
         subject: A groove or an engine, drawn in periods; a device, at its real size; or a design.
         ax: Where to draw. By default, a new figure.
         paths: How many successive legs of one molecule to show. Each is drawn in the frame and the
-            period of the groove that it touches. A groove alone has none.
+            period of the groove that it touches. A groove alone has none. With collisions, it is
+            a molecule that meets no other.
         seed: For that molecule.
 
     Returns:
@@ -64,27 +65,38 @@ def plot_groove(
     cell.draw_solid(ax)
     cell.draw_walls(ax)
     cell.draw_motion(ax)
-    if cell.engine is None or not paths:
+    legs = _molecule_path(cell, paths, seed)
+    if not legs:
         cell.draw_legend(ax)
         return ax
-    legs = (
-        cast(PathSampling, checker_for()).sample_path(
-            cell.engine.replace(gap=cell.drawn.gap), paths, seed
-        )
-        * cell.period
-    )
-    ax.add_collection(LineCollection(list(legs), colors=_MOLECULE.colour, linewidths=0.7))
-    cell.draw_legend(ax, _MOLECULE)
+    ax.add_collection(LineCollection(legs, colors=_MOLECULE.colour, linewidths=0.7))
+    collides = cell.engine is not None and cell.engine.has_collisions
+    cell.draw_legend(ax, _MOLECULE._replace(label="free molecule") if collides else _MOLECULE)
     return ax
+
+
+def _molecule_path(cell: Cell, count: int, seed: int) -> list[np.ndarray]:
+    """Legs [start or end, x or y] of a molecule that meets no other."""
+    if cell.engine is None or not count:
+        return []
+    engine = cell.engine.replace(gap=cell.drawn.gap, rarefaction=0.0)
+    try:
+        legs = cast(PathSampling, checker_for(engine)).sample_path(engine, count, seed)
+    except GeometryError:
+        # Collisions can hold a gas steady that would run away without them.
+        if not cell.engine.has_collisions:
+            raise
+        return []
+    return list(legs * cell.period)
 
 
 def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     """Draw the flux of molecules along the walls, in the walls' own colours.
 
-    Like segments that follow each other share a curve. TPMC's bins have error bars.
+    Like segments that follow each other share a curve. A Monte Carlo run's bins have error bars.
 
     Args:
-        result: From either solver, or a design.
+        result: From a solver, or a design.
         ax: Where to draw. By default, a new figure.
 
     Returns:

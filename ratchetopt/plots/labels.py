@@ -20,6 +20,7 @@ _LABELS = _PERCENTAGES | {
     "heat_flux": "heat flux (W/m²)",
     "heat_loss": "heat loss (W/m²)",
     "shear_stress": "shear stress (Pa)",
+    "rarefaction": "rarefaction δ",
     "knudsen_number": "Knudsen number",
     "groove_temperature": "groove temperature (K)",
     "wall_temperature": "wall temperature (K)",

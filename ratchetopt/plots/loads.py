@@ -19,8 +19,8 @@ from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
 from ratchetopt.plots.cell import Cell, cell_of_result, draw_arrows, draw_signed
 from ratchetopt.plots.labels import label, scale, shown_result
-from ratchetopt.solvers.protocols import stand_in
-from ratchetopt.solvers.registry import solver_for
+from ratchetopt.solvers.protocols import doubts_of, solved, stand_in
+from ratchetopt.solvers.registry import SolverLike, solver_for
 
 # What each column of the loads is called, and its unit on an engine and on a device.
 _LOADS = {
@@ -47,7 +47,7 @@ def plot_loads(
     so those of a wall add up to the wall's.
 
     Args:
-        result: From either solver, or a design.
+        result: From any solver, or a design.
         quantity: What to colour by: "heat", "force_x", "force_y" or "arrivals".
         ax: Where to draw; it may also come second. By default, a new figure.
         device: The device whose engine was solved, for loads in Pa and W/m² of plan area.
@@ -64,7 +64,7 @@ def plot_loads(
     cell = cell_of_result(result, device, "loads")
     loads = getattr(result.performance if isinstance(result, Design) else result, "loads", None)
     if loads is None:
-        raise InputError("This result has no loads. Solve its engine with ro.fredholm or ro.tpmc.")
+        raise InputError("This result has no loads. Solve its engine with a built-in solver.")
     stress = 1.0 if cell.device is None else float(cell.device.pressure)
     speed = 1.0 if cell.device is None else float(cell.device.thermal_speed)
     factor = {"heat": stress * speed, "arrivals": 1.0}.get(quantity, stress)
@@ -99,55 +99,58 @@ def plot_shape_gradient(
     ax: Axes | None = None,
     *,
     pieces: int = 8,
+    solver: SolverLike = None,
 ) -> Axes:
     """Draw how an objective changes if the wall is moved: where the workshop must be accurate.
 
     Each arrow is the gradient in one vertex, and points the way that gains. The colour is its size
-    per length of wall. The tooth tips stay fixed. Two grooves at a finite gap are solved at the
-    infinite one.
+    per length of wall. The tooth tips stay fixed. Two collisionless grooves at a finite gap are
+    solved at the infinite one.
 
     Args:
         subject: An engine, a device or a design, at its working speed.
         objective: As in `optimize`.
         ax: Where to draw; it may also come second. By default, a new figure.
         pieces: Long segments are cut until each groove has about this many, to show their bending.
+        solver: A differentiable solver or its name. By default, the one that designs this engine.
 
     Returns:
         The axes.
 
     Raises:
         InputError: If the objective is unknown, or is 0 for any shape because the wall is at rest.
-        SolverLimitError: If the Fredholm solver cannot do this engine.
+        SolverLimitError: If the solver cannot do this engine.
     """
     subject = subject.subject if isinstance(subject, Design) else subject
-    goal, solver, pieces = (
-        Goal(objective),
-        solver_for(as_engine(subject)),
-        checked_count("pieces", pieces),
-    )
+    goal, pieces = Goal(objective), checked_count("pieces", pieces)
+    chosen = solver_for(as_engine(subject), given=solver)
+    if not chosen.differentiable:
+        raise InputError(f"The solver {chosen.name} gives no gradients. Leave `solver` out.")
     if as_engine(subject).speed == 0 and isinstance(objective, str):
         raise InputError(
             f"At rest the {objective} is 0 for every shape. Give a speed, such as "
-            f"{working_speed(solver, subject):.3g}."
+            f"{working_speed(chosen, subject):.3g}."
         )
     cut = {name: _subdivided(groove, pieces) for name, groove in subject.grooves.items()}
-    cell, solved = Cell.of(subject.replace(**cut)), stand_in(solver, subject)
-    goal.check(solved)
+    cell, designed = Cell.of(subject.replace(**cut)), stand_in(chosen, subject)
+    goal.check(designed)
 
     def value(shapes: dict[str, Array]) -> Scalar:
-        moved = solved.replace(
+        moved = designed.replace(
             **{k: Profile(shapes[k], g.accommodation, g.temperature_ratios) for k, g in cut.items()}
         )
-        result = solver.performance(as_engine(moved))
-        doubts.extend(result.doubts)
+        result = solved(chosen, as_engine(moved))
+        doubts.extend(doubts_of(result))
         return goal.value(moved, result)
 
     doubts: list[str] = []
-    slopes = jax.grad(value)({name: groove.vertices for name, groove in cut.items()})
+    gradients = jax.grad(value)({name: groove.vertices for name, groove in cut.items()})
     warn_of_doubts(tuple(doubts))
     name = shown_result(objective, bool(cell.device)) if isinstance(objective, str) else "objective"
     ax = axes_or_new(ax)
-    _draw_slopes(ax, cell, [np.asarray(slopes[wall]) * scale(name) for wall in cut], label(name))
+    _draw_gradients(
+        ax, cell, [np.asarray(gradients[wall]) * scale(name) for wall in cut], label(name)
+    )
     return ax
 
 
@@ -166,15 +169,15 @@ def _subdivided(groove: Groove, pieces: int) -> Profile:
     )
 
 
-def _draw_slopes(ax: Axes, cell: Cell, slopes: list[np.ndarray], name: str) -> None:
+def _draw_gradients(ax: Axes, cell: Cell, gradients: list[np.ndarray], name: str) -> None:
     """Draw each groove's gradient [vertex, x or y], given per period and before any flip."""
     places, arrows, stretches, densities = [], [], [], []
-    for wall, slope in zip(cell.drawn.walls, slopes, strict=False):
+    for wall, gradient in zip(cell.drawn.walls, gradients, strict=False):
         vertices = wall.vertices * cell.period
         middles = (vertices[:-1] + vertices[1:]) / 2
         lengths = outline.segment_lengths(vertices)
         places.append(vertices[1:-1])
-        arrows.append(slope[1:-1] * [1, -1 if wall.is_moving else 1] / cell.period)
+        arrows.append(gradient[1:-1] * [1, -1 if wall.is_moving else 1] / cell.period)
         stretches += list(np.stack([middles[:-1], vertices[1:-1], middles[1:]], axis=1))
         densities.append(np.hypot(*arrows[-1].T) / ((lengths[:-1] + lengths[1:]) / 2))
     cell.draw_solid(ax)

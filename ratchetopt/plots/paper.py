@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ratchetopt.plots.labels import label, scale
+from ratchetopt.solvers.registry import default_name
 
 _LABELS = {
     "fraction": "fraction of the wall",
@@ -36,7 +37,8 @@ FIGURES = ("flux", *_PANELS)
 
 def _draw(ax: Axes, table: pd.DataFrame, x: str, y: str, by: str, title: str) -> None:
     for index, (value, rows) in enumerate(table.sort_values(x).groupby(by)):
-        curve, points = (rows[rows["solver"] == solver] for solver in ("fredholm", "tpmc"))
+        is_point = rows["solver"] == default_name("checks")
+        curve, points = rows[~is_point], rows[is_point]
         name = f"gap {value:g}" if by == "gap" else f"{value} wall"
         ax.plot(curve[x], curve[y] * scale(y), color=f"C{index}", label=name)
         errors = points[f"{y}_error"] * scale(y)

@@ -105,6 +105,6 @@ def test_driven_walls_do_not_flatten_a_map(ax, quantity, useful, extra):
 
 
 def test_driven_walls_do_not_flatten_a_curve():
-    (ax,) = sweep_figure(DRIVEN[:3], ["speed"]).axes
+    ax = sweep_figure(DRIVEN[:3], ["speed"]).axes[0]
     assert -1 < ax.get_ylim()[0] <= 0 < 1 < ax.get_ylim()[1] < 2
     assert ax.collections[0].get_offsets()[:, 0].tolist() == [1.0]
