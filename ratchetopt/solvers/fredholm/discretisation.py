@@ -9,10 +9,10 @@ from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.arrays import is_traced, peek
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.groove_families import Triangle
-from ratchetopt.model.surfaces import ElasticDiffuse, Mixture, simplest
+from ratchetopt.model.surfaces import simplest
 from ratchetopt.solvers.fredholm.flux import problems
 from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid
-from ratchetopt.solvers.fredholm.problem import Problem
+from ratchetopt.solvers.fredholm.problem import SolvedProblem
 from ratchetopt.solvers.fredholm.resolution import (
     EqualCells,
     Resolution,
@@ -31,8 +31,6 @@ def refusal(engine: Engine) -> str:
             "The Fredholm solver is for a collisionless gas. For a rarefaction above 0, or a "
             "derivative in it, use ro.shakhov."
         )
-    if any(isinstance(surface, Mixture | ElasticDiffuse) for surface in engine.surfaces):
-        return "The Fredholm solver does not take mixed or elastic surfaces. Use ro.tpmc."
     if engine.moving_groove is not None and not engine.has_wide_gap:
         return (
             "The Fredholm solver does two grooves only at the infinite gap, because at a finite "
@@ -65,10 +63,10 @@ def _is_convex_triangle(engine: Engine) -> bool:
             for value, needed in ((engine.gap, 0), (engine.accommodation, 1))
         )
     is_closed = not is_traced(engine.gap) and engine.gap == 0
-    return bool(_forgets(engine) and is_closed and gamma <= alpha)
+    return bool(_forgets_velocity(engine) and is_closed and gamma <= alpha)
 
 
-def _forgets(engine: Engine) -> bool:
+def _forgets_velocity(engine: Engine) -> bool:
     """Whether the flux along the walls is all that matters, and the gap is finite."""
     return has_diffuse_lid(engine) and not (engine.has_wide_gap or engine.has_laws)
 
@@ -79,8 +77,8 @@ def general_settings(engine: Engine, settings: Settings) -> Resolution:
     return cast(Resolution, settings_for(name or settings, "maxwell"))
 
 
-def discretise(engine: Engine, resolution: str | Settings, sizes: range = SIZES) -> Problem:
-    """The fastest method that covers the engine, ready to solve.
+def solve_at(engine: Engine, resolution: str | Settings, sizes: range = SIZES) -> SolvedProblem:
+    """Solve at just this resolution, by the fastest method that covers the engine.
 
     Raises:
         SolverLimitError: If there is none, or it would not fit in `sizes` of the tracer.
@@ -101,5 +99,5 @@ def discretise(engine: Engine, resolution: str | Settings, sizes: range = SIZES)
             "Equal cells need a Triangle with gamma_deg <= alpha_deg, at gap = 0 under a diffuse "
             "flat wall. Use another resolution."
         )
-    method = problems.any_groove if _forgets(engine) else resolving_velocity
+    method = problems.any_groove if _forgets_velocity(engine) else resolving_velocity
     return method(engine, settings, sizes)

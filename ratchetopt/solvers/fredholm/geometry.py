@@ -1,6 +1,7 @@
 """What the tracer needs of an engine: plain numbers, which `grad` shows and `jit` hides."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,22 +9,49 @@ from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.arrays import Array, Scalar, derivative_order, is_traced, namespace, peek
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.grooves import Groove, Profile
-from ratchetopt.model.surfaces import SurfaceLaw
+from ratchetopt.model.surfaces import Surface, SurfaceLaw, components
 from ratchetopt.solvers.fredholm.visibility.tracing import Geometry
 
 
-def scattered_shares(groove: Groove) -> Array:
-    """For each segment, the share of hits that are not mirror bounces: 1 under a law."""
-    given = groove.accommodation
-    if not isinstance(given, tuple):
-        return given
-    shares = [1.0 if isinstance(surface, SurfaceLaw) else surface for surface in given]
+def laws_of(surface: Surface) -> list[tuple[Scalar, SurfaceLaw]]:
+    """The components of a surface that are not Maxwell's, each with its share."""
+    return [(share, part) for share, part in components(surface) if isinstance(part, SurfaceLaw)]
+
+
+def _maxwell_parts(surface: Surface) -> list[tuple[Scalar, Scalar]]:
+    return [
+        (share, part) for share, part in components(surface) if not isinstance(part, SurfaceLaw)
+    ]
+
+
+def diffuse_share(surface: Surface) -> Scalar:
+    """The share of hits that leave with the wall's own Maxwellian."""
+    return sum((share * part for share, part in _maxwell_parts(surface)), 0.0)
+
+
+def scattered_share(surface: Surface) -> Scalar:
+    """The share of hits that are not mirror bounces."""
+    if not isinstance(surface, SurfaceLaw):
+        return surface
+    # Without its diffuse parts, a mixture that has no mirror stays visible under `jit`.
+    parts = [
+        (share, part) for share, part in _maxwell_parts(surface) if is_traced(part) or part < 1
+    ]
+    mirrored = sum((share * (1 - part) for share, part in parts), 0.0)
+    return 1 - mirrored
+
+
+def segment_shares(groove: Groove, share: Callable[[Surface], Scalar] = scattered_share) -> Array:
+    """`scattered_share` or `diffuse_share` for each segment. On a Maxwell wall they are equal."""
+    if not isinstance(groove.accommodation, tuple):
+        return groove.accommodation
+    shares = [share(surface) for surface in groove.accommodation]
     return namespace(shares).array(shares)
 
 
 def geometry_of(groove: Groove, gap: Scalar) -> Geometry:
     """Raises `SolverLimitError` if the shape is hidden, or its derivative is not finite."""
-    shares = scattered_shares(groove)
+    shares = segment_shares(groove)
     seen, seen_gap = peek((groove.vertices, shares)), peek(gap)
     if seen is None or seen_gap is None:
         raise SolverLimitError(

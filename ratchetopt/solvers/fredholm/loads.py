@@ -7,19 +7,15 @@ from ratchetopt.model.flux import MOVING
 from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.fredholm.discretisation import without_limiting_laws
 from ratchetopt.solvers.fredholm.resolution import Resolution
-from ratchetopt.solvers.fredholm.velocity.problems import Discretised
-from ratchetopt.solvers.fredholm.velocity.sizing import FAINT, passed_share
+from ratchetopt.solvers.fredholm.velocity.panels import Panels
+from ratchetopt.solvers.fredholm.velocity.problems import steady_state
 from ratchetopt.solvers.fredholm.visibility.tracing import SIZES
 
 
-def _summed(
-    discretised: Discretised, panels: np.ndarray, row: int, vertices: np.ndarray
-) -> np.ndarray:
-    """[segment, column] for one groove, in its own frame."""
+def _summed(loads: np.ndarray, segments: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    """[segment, column] for one groove in its own frame, from its panels' loads and segments."""
     steps = np.diff(vertices @ [1, 1j])
-    along, into, heat, arrivals = panels[row].T @ (
-        discretised.segments[row, :, None] == np.arange(len(steps))
-    )
+    along, into, heat, arrivals = loads.T @ (segments[:, None] == np.arange(len(steps)))
     # The gas is on each segment's left.
     force = (along - 1j * into) * steps / np.abs(steps)
     return np.column_stack([force.real, force.imag, heat, arrivals])
@@ -40,17 +36,16 @@ def segment_loads(engine: Engine, settings: Resolution, totals: Performance) -> 
     both. Each wall's rows are then moved, by the discretisation error, to sum to `totals`.
     """
     engine = without_limiting_laws(engine)
-    is_faint = passed_share(engine, totals.power, totals.heat) < FAINT
-    discretised = Discretised(engine, settings, SIZES, on_mirrors=True, is_faint=is_faint)
-    panels = np.asarray(discretised.results().loads)
+    panels = Panels(engine, settings, SIZES, on_mirrors=True)
+    loads = np.asarray(steady_state(engine, settings, panels).results.loads)
     force, heat = float(totals.force_ratio), float(totals.heat)
     own, *other = (
-        _summed(discretised, panels, row, np.asarray(groove.vertices))
+        _summed(loads[row], panels.segments[row], np.asarray(groove.vertices))
         for row, groove in enumerate(engine.grooves.values())
     )
     on_moving = force, 1.0, float(totals.power) - heat
     if other:
         moving = _balanced(other[0] * [1, -1, 1, 1], on_moving)
     else:
-        moving = np.array([[*on_moving, panels[0, discretised.segments[0] == MOVING, 3].sum()]])
+        moving = np.array([[*on_moving, loads[0, panels.segments[0] == MOVING, 3].sum()]])
     return np.vstack([_balanced(own, (-force, -1.0, heat)), moving])

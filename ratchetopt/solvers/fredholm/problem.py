@@ -1,4 +1,4 @@
-"""What each method of the Fredholm solver offers, once it has discretised an engine."""
+"""What each method of the Fredholm solver returns, and the results that follow from its totals."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from ratchetopt.model.arrays import Array, Scalar
 from ratchetopt.model.performance import efficiency, heat_drawn
-from ratchetopt.solvers.fredholm.resolution import Settings
+from ratchetopt.solvers.fredholm.resolution import Resolution, Settings
 
 
 class Totals(NamedTuple):
@@ -30,28 +30,30 @@ class Solution(NamedTuple):
     flux: Array
 
 
-class Problem(NamedTuple):
-    """A discretised engine.
+class SolvedProblem(NamedTuple):
+    """An engine, solved at one resolution.
 
     Attributes:
-        solve: Gives the solution. JAX can differentiate it in the engine's numbers.
-        eigenvalues: Gives at least this many of the largest of K in ν = K ν.
-        settings: The resolution in use.
+        solution: JAX can differentiate it in the engine's numbers.
+        settings: The resolution.
         walls, edges: Each panel's wall, as `Flux` numbers them, and its fractions. A flat moving
             wall runs from x = 1.
+        eigenvalues: Gives at least this many of the largest of K in ν = K ν.
         dropped: The measure of the rays left out.
         size: Which of the tracer's padded sizes is in use.
-        doubts: After a solve, gives what may make it less accurate than its resolution promises.
+        change_at: For fewer splines or a lower degree, a cheap function that gives how the force
+            ratio and the heat would change. That function is a pytree, to be called once `peek`
+            can see it. Methods that keep no velocities have None.
     """
 
-    solve: Callable[[], Solution]
-    eigenvalues: Callable[[int], np.ndarray]
+    solution: Solution
     settings: Settings
     walls: np.ndarray
     edges: np.ndarray
+    eigenvalues: Callable[[int], np.ndarray]
     dropped: float = 0.0
     size: int = 0
-    doubts: Callable[[], tuple[str, ...]] = tuple
+    change_at: Callable[[Resolution], Callable[[], np.ndarray]] | None = None
 
 
 def quantities(

@@ -46,7 +46,7 @@ class Resolution:
             ("wedge_levels", 0, 24),
             ("angle_nodes", 1, 64),
             ("lobe_splines", 4, 67),
-            ("mouth_splines", 4, 131),
+            ("mouth_splines", 4, 259),
             ("speed_splines", 5, 24),
         ):
             count = checked_count(name, getattr(self, name), least)
@@ -73,19 +73,18 @@ class Resolution:
             reach=min(self.reach * 2, 100),
             cutoff=max(self.cutoff / 10, 1e-15),
             lobe_splines=min(self.lobe_splines + self.lobe_splines // 2 - 1, 67),
-            mouth_splines=min(self.mouth_splines + self.mouth_splines // 2 - 1, 131),
+            mouth_splines=min(self.mouth_splines + self.mouth_splines // 2 - 1, 259),
             speed_splines=min(self.speed_splines + 2, 24),
         )
 
     def coarsened(self) -> "Resolution":
-        """For the error estimate, where a finer resolution would not fit in memory."""
+        """With a lower degree on the same panels, and a third fewer intervals in every spline."""
         return replace(
             self,
             degree=max(self.degree - 1, 0),
-            panel_size=self.panel_size * 1.5,
-            lobe_splines=max(self.lobe_splines * 3 // 4, 4),
-            mouth_splines=max(self.mouth_splines * 3 // 4, 4),
-            speed_splines=max(self.speed_splines - 1, 5),
+            lobe_splines=max(3 + (self.lobe_splines - 3) * 2 // 3, 4),
+            mouth_splines=max(3 + (self.mouth_splines - 3) * 2 // 3, 4),
+            speed_splines=max(3 + (self.speed_splines - 3) * 2 // 3, 5),
         )
 
 

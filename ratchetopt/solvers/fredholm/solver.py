@@ -20,10 +20,14 @@ from ratchetopt.model.engine import (
 from ratchetopt.model.flux import MOVING, NO_WALL, Flux
 from ratchetopt.model.loads import loads_table
 from ratchetopt.model.performance import Performance
-from ratchetopt.solvers.fredholm.discretisation import discretise, general_settings
+from ratchetopt.solvers.fredholm.discretisation import general_settings, solve_at
 from ratchetopt.solvers.fredholm.error_estimate import estimate_error
 from ratchetopt.solvers.fredholm.loads import segment_loads
-from ratchetopt.solvers.fredholm.problem import Problem, Solution
+from ratchetopt.solvers.fredholm.refinement import (
+    LEAST_FORCE,
+    LEAST_FORCE_IN_SEARCHES,
+    solve_adaptively,
+)
 from ratchetopt.solvers.fredholm.resolution import Settings
 from ratchetopt.solvers.fredholm.visibility.tracing import SIZES
 from ratchetopt.solvers.records import Recorded
@@ -42,8 +46,10 @@ class FredholmResult(Performance, Recorded):
     Attributes:
         flux: Call it as `flux(wall, fractions)`.
         engine: The engine that was solved.
-        resolution: The settings that were used.
+        resolution: The settings that were used, which are finer than those asked for if the
+            engine needed that.
         doubts: The texts of any `AccuracyWarning`.
+        size: Which of the tracer's padded sizes was used. A search keeps near it.
     """
 
     flux: Flux
@@ -62,12 +68,13 @@ class FredholmResult(Performance, Recorded):
         return engine.validated()
 
     @functools.cached_property
+    @standard_jax()
     def error(self) -> Performance:
         """Estimated absolute error of each result. The first use solves again, more finely."""
-        engine = self._visible_engine("The error estimate")
-        return estimate_error(engine, self.resolution, self)
+        return estimate_error(self._visible_engine("The error estimate"), self.resolution)
 
     @functools.cached_property
+    @standard_jax()
     def loads(self) -> "pd.DataFrame":
         """The force, heat and arrivals on each segment, as `loads_table` describes them.
 
@@ -77,10 +84,11 @@ class FredholmResult(Performance, Recorded):
         settings = general_settings(engine, self.resolution)
         return loads_table(engine, segment_loads(engine, settings, self))
 
+    @standard_jax()
     def eigenvalues(self, count: int = 5) -> np.ndarray:
         """The leading eigenvalues of K in ν = K ν, largest in size first."""
         count = checked_count("count", count)
-        problem = discretise(self._visible_engine("The spectrum"), self.resolution)
+        problem = solve_at(self._visible_engine("The spectrum"), self.resolution)
         values = problem.eigenvalues(count)
         return values[np.lexsort((-values.real, -np.abs(values).round(12)))][:count]
 
@@ -98,7 +106,8 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
 
     Args:
         engine: One groove at any gap, or two grooves at `gap=math.inf`, with any surfaces.
-        resolution: "coarse", "default", "fine", a `Resolution` or `EqualCells`.
+        resolution: "coarse", "default", "fine", a `Resolution` or `EqualCells`. Where walls
+            remember the velocity, the solver refines it if the solution shows the need.
 
     Returns:
         The dimensionless `force_ratio`, `power`, `heat` and `efficiency`, with `error`, `flux`,
@@ -107,7 +116,11 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
     Raises:
         GeometryError: If mirrors speed molecules up without end, so that there is no steady state.
         InputError: If the engine is impossible.
-        SolverLimitError: For two grooves at a finite gap, or a groove too intricate for memory.
+        SolverLimitError: For collisions, two grooves at a finite gap, or a groove too intricate
+            for memory.
+
+    Warns:
+        AccuracyWarning: If the estimated error stays above 2%, or rays had to be left out.
 
     Example:
         >>> import jax
@@ -120,21 +133,22 @@ def fredholm(engine: Engine, resolution: str | Settings = "default") -> Fredholm
         -0.146
     """
     engine = require_engine(engine)
-    result = solve(engine, resolution)
+    result = solve(engine, resolution, SIZES, LEAST_FORCE)
     warn_if_unmakeable(engine)
     warn_of_doubts(result.doubts)
     return result
 
 
 @standard_jax()
-def solve(engine: Engine, resolution: str | Settings, sizes: range = SIZES) -> FredholmResult:
-    """As `fredholm`, but without its checks and warnings."""
-    problem = discretise(engine, resolution, sizes)
-    return _result_of(engine, problem, problem.solve())
-
-
-def _result_of(engine: Engine, problem: Problem, solution: Solution) -> FredholmResult:
-    quantities, series = solution
+def solve(
+    engine: Engine,
+    resolution: str | Settings,
+    sizes: range = SIZES,
+    least_force: float = LEAST_FORCE_IN_SEARCHES,
+) -> FredholmResult:
+    """As `fredholm`, but without its checks and warnings. See `solve_adaptively` for the rest."""
+    problem, doubt = solve_adaptively(engine, resolution, sizes, least_force)
+    quantities, series = problem.solution
     seen = peek(quantities)
     if seen is not None and not np.isfinite(np.array(seen)).all():
         raise SolverLimitError(
@@ -148,7 +162,7 @@ def _result_of(engine: Engine, problem: Problem, solution: Solution) -> Fredholm
         walls, edges, series = walls[used], edges[used], np.asarray(series)[used]
     force, power, heat, efficiency = quantities
     flux = Flux(walls, edges, series)
-    doubts = [speed_doubt(engine), *problem.doubts()]
+    doubts = [speed_doubt(engine), doubt]
     if problem.dropped > _NOTABLE_DROP:
         doubts.append(
             f"Rays of measure {problem.dropped:.1g} bounce too often to be followed, and were "

@@ -144,6 +144,11 @@ def test_what_the_solver_cannot_do_is_refused_with_a_remedy():
     engine = engine_of("square gap")
     with pytest.raises(ro.SolverLimitError, match="gap=math.inf, or use ro.tpmc"):
         ro.fredholm(engine.replace(moving_groove=engine.groove))
+    monatomic = engine.replace(degrees_of_freedom=3)
+    with pytest.raises(ro.SolverLimitError, match="ro.shakhov"):
+        ro.fredholm(monatomic.replace(rarefaction=0.1))
+    with pytest.raises(ro.SolverLimitError, match="ro.shakhov"):
+        jax.grad(lambda delta: ro.fredholm(monatomic.replace(rarefaction=delta)).power)(0.0)
     with pytest.raises(ValueError, match="plain jax.grad"):
         jax.jit(lambda depth: ro.fredholm(engine.replace(depth=depth)).power)(0.2)
     with pytest.raises(ValueError, match="small gap"):

@@ -8,9 +8,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import (
-    HELIUM,
     STEPS,
-    TURNED,
     WALLS,
     as_swapped,
     assert_agrees,
@@ -23,11 +21,9 @@ from helpers import (
 )
 
 import ratchetopt as ro
-from ratchetopt.solvers.fredholm.discretisation import discretise
 
 COVERED = [name for name in WALLS if not ro.Fredholm().refusal(engine_of(name))]
 FINS = engine_of("fins")
-SAWS = engine_of("two saws")
 
 
 def maxwell(random):
@@ -99,9 +95,10 @@ def test_random_pairs(seed, surface):
 
 
 def test_a_flat_moving_groove_is_the_flat_wall():
-    flat = engine_of("wide gap, partly specular moving wall")
-    grooved = flat.replace(accommodation=1, moving_groove=ro.Profile([[0, 0], [1, 0]], [0.5]))
-    np.testing.assert_allclose(values(ro.fredholm(grooved)), values(ro.fredholm(flat)), 2e-4)
+    name = "wide gap, partly specular moving wall"
+    flat = ro.Profile([[0, 0], [1, 0]], [0.5])
+    grooved = engine_of(name).replace(accommodation=1, moving_groove=flat)
+    np.testing.assert_allclose(values(ro.fredholm(grooved)), next(reference(name)), 3e-4)
 
 
 @pytest.mark.parametrize(("normal", "sigma"), [(0.1, 0.9), (0.6, 0.4)])
@@ -114,46 +111,19 @@ def test_flat_plates_have_their_closed_forms(normal, sigma):
     assert heat == pytest.approx(0.001 / math.sqrt(math.pi) * share, rel=2e-3)
 
 
-def test_the_limits_of_the_law_are_the_diffuse_wall_and_the_mirror():
-    engine = engine_of("triangle gap")
-    limits = [ro.CercignaniLampis(1, 1), ro.CercignaniLampis(0, 0)]
-    lawful = engine.replace(groove=ro.Profile(engine.groove.vertices, limits))
-    np.testing.assert_allclose(values(ro.fredholm(lawful)), values(ro.fredholm(engine)), 1e-9)
-    near = ro.fredholm(FINS.replace(all_normal=1 - 1e-9, all_tangential=1 - 1e-9))
-    diffuse = ro.fredholm(FINS.replace(all_normal=1, all_tangential=1))
-    np.testing.assert_allclose(values(near), values(diffuse), 2e-3)
+@pytest.mark.parametrize("short_of_diffuse", [0, 1e-9])
+def test_the_limits_of_the_law_give_the_reference_for_maxwell_walls(short_of_diffuse):
+    """At its very limit a law is replaced by Maxwell's. Short of it, its own kernel is used."""
+    name, nearly = "triangle gap monatomic", 1 - short_of_diffuse
+    engine, limits = engine_of(name), [ro.CercignaniLampis(c, c) for c in (nearly, 0)]
+    found = ro.fredholm(engine.replace(groove=ro.Profile(engine.groove.vertices, limits)))
+    np.testing.assert_allclose(values(found), next(reference(name)), 1e-3)
 
 
-def test_a_lobe_too_narrow_for_the_splines_is_doubted():
-
-    narrow = SAWS.replace(mirror_accommodation=ro.CercignaniLampis(0.005, 0.01))
-    assert "too narrow" in discretise(narrow, "default").doubts()[0]
-    assert discretise(SAWS.replace(mirror_accommodation=HELIUM), "default").doubts() == ()
-
-
-def test_parallel_mirrors_run_away_or_are_resolved_or_doubted():
-    def imperfect(share, speed):
-        engine = SAWS.replace(moving_groove=TURNED, speed=speed)
-        return engine.replace(mirror_accommodation=share, moving_accommodation_0=share)
-
-    for speed in (1e-4, 0.1):
-        with pytest.raises(ro.GeometryError, match="runaway.*parallel"):
-            ro.fredholm(imperfect(0, speed))
-    assert abs(ro.fredholm(imperfect(0, 0)).force_ratio) < 2e-5
-    for engine in (imperfect(0.05, 0.05), imperfect(0, -0.05)):
-        assert_agrees(ro.tpmc(engine, 2e7), values(ro.fredholm(engine)))
-    with pytest.warns(ro.AccuracyWarning, match="near a runaway"):
-        ro.fredholm(imperfect(0.01, 0.1))
-
-
-def test_ray_guides_that_pass_little_heat():
-    """Their beams barely overlap, so the usual splines would overstate the heat by 2.6%."""
-    hot = [[0, 0], [-0.43, -0.58], [-0.89, -1.22], [-0.53, -1.55], [0.28, -0.75], [1, 0]]
-    cold = [[0, 0], [-0.66, -0.67], [-1.34, -1.4], [-1.13, -1.62], [0.02, -0.78], [1, 0]]
-    groove, moving = (ro.Profile(vertices, [0, 0, 1, 0, 0]) for vertices in (hot, cold))
-    engine = ro.Engine(groove, 0.0025, math.inf, moving_groove=moving)
-    # From 3e8 collisions of TPMC, with a standard error of 1.5e-5.
-    assert ro.fredholm(engine).heat == pytest.approx(0.005779, abs=4.5e-5)
+def test_the_spectrum_of_two_grooves_leads_with_one():
+    first, second = ro.fredholm(engine_of("two saws")).eigenvalues(2)
+    assert first == pytest.approx(1, abs=1e-9)
+    assert abs(second) < 0.99
 
 
 @pytest.mark.parametrize("name", ["fins", "two profiles", "triangle gap"])

@@ -12,7 +12,7 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.solvers.fredholm.beams import gauss_rule, sum_over_beams
 from ratchetopt.solvers.fredholm.flux import system
 from ratchetopt.solvers.fredholm.flux.exchange import Blocks, adder, empty_table
-from ratchetopt.solvers.fredholm.geometry import scattered_shares
+from ratchetopt.solvers.fredholm.geometry import segment_shares
 from ratchetopt.solvers.fredholm.problem import Solution
 from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.visibility import beam_slicing, scene
@@ -41,7 +41,7 @@ def pack(walls: int, engine: Engine) -> jax.Array:
     groove = engine.groove
     one, rest = np.ones(1), np.ones(walls - groove.segment_count - 1)
     ring = scene.padded_ring(groove.vertices, walls).ravel()
-    per_wall = [one, scattered_shares(groove), rest, one, engine.segment_temperatures, rest]
+    per_wall = [one, segment_shares(groove), rest, one, engine.segment_temperatures, rest]
     scalars = [engine.gap * one, engine.speed * one, engine.degrees_of_freedom * one]
     return namespace(engine).concatenate([ring, *per_wall, *scalars])
 

@@ -1,7 +1,6 @@
-"""Discretise an engine whose walls forget the velocity: Maxwell's, under a diffuse flat wall."""
+"""Solve an engine whose walls forget the velocity: Maxwell's, under a diffuse flat wall."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ratchetopt.model.engine import Engine
 from ratchetopt.model.flux import MOVING, NO_WALL
 from ratchetopt.solvers.fredholm.flux import equal_cells, general, system, triangle
 from ratchetopt.solvers.fredholm.geometry import geometry_of, narrowing
-from ratchetopt.solvers.fredholm.problem import Problem
+from ratchetopt.solvers.fredholm.problem import SolvedProblem
 from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings
 from ratchetopt.solvers.fredholm.visibility import tracing
@@ -21,11 +20,7 @@ _pack_triangle = program(static=0)(triangle.pack)
 _pack_general = program(static=1)(general.pack)
 
 
-def _spectrum(transition_matrix: Callable[[], np.ndarray]) -> Callable[[int], np.ndarray]:
-    return lambda count: np.linalg.eigvals(transition_matrix())
-
-
-def convex_triangle(engine: Engine, settings: Settings) -> Problem:
+def convex_triangle(engine: Engine, settings: Settings) -> SolvedProblem:
     """A convex `Triangle` at zero gap, which needs no tracing."""
     vector = (_pack_triangle if is_traced(engine) else triangle.pack)(engine)
     mirror = engine.groove.parameters()["mirror_accommodation"]
@@ -33,22 +28,22 @@ def convex_triangle(engine: Engine, settings: Settings) -> Problem:
         if peek(mirror) or (peek(mirror) is not None and is_traced(mirror)):
             raise SolverLimitError("Equal cells need a perfect mirror. Use another resolution.")
         cells = settings.cells
-        return Problem(
-            lambda: equal_cells.solve(cells, vector),
-            _spectrum(lambda: np.asarray(equal_cells.transition_matrix(cells, vector))),
+        return SolvedProblem(
+            equal_cells.solve(cells, vector),
             settings,
             *equal_cells.layout(cells),
+            lambda _: np.linalg.eigvals(equal_cells.transition_matrix(cells, vector)),
         )
     resolution, emits = settings, is_traced(mirror) or bool(mirror > 0)
-    return Problem(
-        lambda: triangle.solve(resolution, emits, vector),
-        _spectrum(lambda: system.transition_matrix(triangle.balance(resolution, emits, vector))),
+    return SolvedProblem(
+        triangle.solve(resolution, emits, vector),
         settings,
         *triangle.mesh(settings, emits).layout(),
+        lambda _: system.eigenvalues(triangle.balance(resolution, emits, vector)),
     )
 
 
-def any_groove(engine: Engine, settings: Resolution, sizes: range) -> Problem:
+def any_groove(engine: Engine, settings: Resolution, sizes: range) -> SolvedProblem:
     """Any groove at any finite gap. `sizes` are the tracer's padded sizes that may be used."""
     span = max(settings.angle_span / narrowing(engine.speed), 0.001)
     geometry = geometry_of(engine.groove, engine.gap)
@@ -59,12 +54,12 @@ def any_groove(engine: Engine, settings: Resolution, sizes: range) -> Problem:
     panels, rows = len(traced.plan.panel_wall), slice(1, len(traced.mesh.wall) + 1)
     walls, edges = np.full(panels, NO_WALL), np.zeros((panels, 2))
     walls[rows], edges[rows] = traced.mesh.wall + MOVING, traced.mesh.edges
-    return Problem(
-        lambda: general.solve(*fixed, vector),
-        _spectrum(lambda: system.transition_matrix(general.balance(*fixed, vector))),
+    return SolvedProblem(
+        general.solve(*fixed, vector),
         settings,
         walls,
         edges,
+        lambda _: system.eigenvalues(general.balance(*fixed, vector)),
         traced.dropped,
         traced.size,
     )

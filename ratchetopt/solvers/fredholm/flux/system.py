@@ -157,10 +157,10 @@ def solve(
     return Solution(under_flat_wall(totals, temperatures, speed), flux * signs)
 
 
-def transition_matrix(system: Balance) -> np.ndarray:
-    """K in ν = K ν, over the panels in use."""
+def eigenvalues(system: Balance) -> np.ndarray:
+    """Those of K in ν = K ν, over the panels in use."""
     emitted, arrived = np.asarray(system.emitted), np.asarray(system.arrived)
     used = emitted[:, 0, 0] > 0
     size = used.sum() * emitted.shape[1]
     rows = arrived[used][:, :, used].reshape(used.sum(), -1, size)
-    return np.linalg.solve(emitted[used], rows).reshape(size, size)
+    return np.linalg.eigvals(np.linalg.solve(emitted[used], rows).reshape(size, size))

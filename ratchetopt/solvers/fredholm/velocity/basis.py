@@ -11,8 +11,6 @@ and c² are in S, and molecules, momentum and energy are among the moments.
 import functools
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ratchetopt.model.arrays import Array, namespace
@@ -22,6 +20,8 @@ from ratchetopt.solvers.fredholm.beams import gauss_rule
 TOP_SPEED = 6.0
 # [power of the place in an interval, spline]: the four even B-splines that are not zero there.
 CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# The rows of `Basis.carried`.
+MOLECULES, ALONG, ACROSS, ENERGY, TAIL = range(5)
 
 
 class Cubics(NamedTuple):
@@ -82,6 +82,7 @@ class Directions(NamedTuple):
         sines, cosines, weights: [node].
         values: [node, a].
         exact: [3, a], the coefficients of 1, sin θ and cos θ.
+        reflection: [a, a], which turns θ into -θ.
     """
 
     splines: Cubics
@@ -91,6 +92,7 @@ class Directions(NamedTuple):
     weights: np.ndarray
     values: np.ndarray
     exact: np.ndarray
+    reflection: np.ndarray
 
 
 @functools.cache
@@ -106,18 +108,23 @@ def directions(count: int) -> Directions:
     mix = _orthonormaliser(raw(tau) * scale[:, None], weights)
     values = np.asarray(raw.mixed(mix)(tau)) * scale[:, None]
     exact = np.stack([np.ones_like(tau), sines, cosines]) * weights @ values
-    return Directions(raw.mixed(mix), mix, sines, cosines, weights, values, exact)
+    reflection = values[::-1].T @ (weights[:, None] * values)
+    return Directions(raw.mixed(mix), mix, sines, cosines, weights, values, exact, reflection)
 
 
-def roughness(coefficients: np.ndarray) -> float:
-    """The share of functions [..., a] of direction, in norm, that half as many splines miss."""
-    own = directions(coefficients.shape[-1])
+def _projector(values: np.ndarray, weights: np.ndarray, coarser: np.ndarray) -> np.ndarray:
+    """On to the span of some coarser functions, in an orthonormal basis. Both are [node, ...]."""
+    span = np.linalg.qr(values.T @ (weights[:, None] * coarser))[0]
+    return span @ span.T
+
+
+@functools.cache
+def direction_projector(count: int, fewer: int) -> np.ndarray:
+    """[a, a]: keeps of `count` functions of direction what `fewer` of them can hold."""
+    own = directions(count)
     tau = own.sines / (1 + own.cosines)
-    halved = directions(max((coefficients.shape[-1] + 3) // 2, 4))
-    coarse = np.asarray(halved.splines(tau)) / (1 + tau**2)[:, None]
-    values = coefficients @ own.values.T
-    missed = values - (values * own.weights) @ coarse @ coarse.T
-    return float(np.sqrt((missed**2 @ own.weights).sum() / (coefficients**2).sum()))
+    coarser = np.asarray(directions(fewer).splines(tau)) / (1 + tau**2)[:, None]
+    return _projector(own.values, own.weights, coarser)
 
 
 class Speeds(NamedTuple):
@@ -156,6 +163,15 @@ def speeds(count: int, slowest: float) -> Speeds:
     return Speeds(splines, nodes, weights, values, exact)
 
 
+@functools.lru_cache(maxsize=16)
+def speed_projector(count: int, fewer: int, slowest: float) -> np.ndarray:
+    """[k, k]: keeps of `count` functions of speed what `fewer` of them can hold."""
+    own = speeds(count, slowest)
+    return _projector(
+        own.values, own.weights, np.asarray(speeds(fewer, slowest).splines(own.nodes))
+    )
+
+
 class Basis(NamedTuple):
     """The products D_a S_k, numbered a K + k."""
 
@@ -185,7 +201,7 @@ class Basis(NamedTuple):
         )
         return found.reshape(-1, *values.shape[2:])
 
-    def carried(self) -> jax.Array:
+    def carried(self) -> Array:
         """[5, a K + k]: what turns moments into the fluxes that they hold.
 
         Those are of molecules, of momentum along and across the wall, of twice the energy, and
@@ -193,4 +209,16 @@ class Basis(NamedTuple):
         """
         angles, speed = self.directions.exact, self.speeds.exact
         pairs = ((0, 0), (1, 1), (2, 1), (0, 2), (0, 3))
-        return jnp.stack([jnp.outer(angles[a], speed[k]).ravel() for a, k in pairs])
+        return namespace(self).stack([(angles[a, :, None] * speed[k]).ravel() for a, k in pairs])
+
+
+class BasisSize(NamedTuple):
+    """The numbers of functions, and the coldest wall's thermal speed, which grades the speeds."""
+
+    directions: int
+    speeds: int
+    slowest: float
+
+
+def basis_of(size: BasisSize) -> Basis:
+    return Basis(directions(size.directions), speeds(size.speeds, size.slowest))

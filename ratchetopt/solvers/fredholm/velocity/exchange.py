@@ -49,6 +49,14 @@ class Layout(NamedTuple):
     walls: Part
 
 
+class Shape(NamedTuple):
+    """A groove's numbers, as `sum_over_beams` takes them. `scattered` is its accommodation."""
+
+    ring: Array
+    scattered: Array
+    gap: Scalar
+
+
 class Exchange(NamedTuple):
     """One groove's matrix, and the lengths of its panels: the lid's, then the walls'."""
 
@@ -112,19 +120,17 @@ def per_unknown(layout: Layout, per_panel: jax.Array, of: str) -> jax.Array:
 
 
 @program(static=2)
-def exchange(
-    layout: Layout, angle_nodes: int, ring: Array, accommodation: Array, gap: Scalar, plan: Plan,
-    slots: Array,
-) -> Exchange:  # fmt: skip
+def exchange(layout: Layout, angle_nodes: int, shape: Shape, plan: Plan, slots: Array) -> Exchange:
     """Assemble E from the traced beams.
 
     Args:
         layout: The numbers of unknowns.
         angle_nodes: Gauss nodes across each beam.
-        ring, accommodation, gap, plan: As `sum_over_beams` takes them. A law counts as 1.
+        shape: What JAX may differentiate in.
+        plan: From the tracer.
         slots: Where each of the plan's panels lies in the layout; past its end for padding.
     """
-    ring, accommodation, gap, slots = map(jnp.asarray, (ring, accommodation, gap, slots))
+    ring, accommodation, gap, slots = map(jnp.asarray, (*shape, slots))
     lid, walls = layout
     count, terms = lid.panels + walls.panels, walls.terms
     # In the table, the distant parts of the lid follow its own panels.

@@ -1,7 +1,8 @@
 """How many unknowns an engine needs in direction and speed, and the unit of that speed.
 
 Every choice moves in coarse steps. So small changes of an engine keep its discretisation, and its
-compiled programs, and the gradient is that of the computed value.
+compiled programs, and the gradient is that of the computed value. These are first guesses: where
+the computed error shows them too few, `refinement` asks for more.
 """
 
 import math
@@ -13,23 +14,17 @@ import numpy as np
 from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.arrays import Scalar, namespace, peek
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.surfaces import SurfaceLaw
-from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid, narrowing
+from ratchetopt.model.surfaces import Surface
+from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid, laws_of, narrowing
 from ratchetopt.solvers.fredholm.resolution import Resolution
+from ratchetopt.solvers.fredholm.velocity.basis import BasisSize
 from ratchetopt.solvers.fredholm.velocity.exchange import Layout, Part
-from ratchetopt.solvers.fredholm.velocity.runaway import trapped_share
-from ratchetopt.solvers.fredholm.velocity.scattering import LAWS
+from ratchetopt.solvers.fredholm.velocity.laws import LAWS
 
 # 1, sin θ and cos θ are exact in four functions, and a Maxwell wall needs no more.
 _FEWEST_DIRECTIONS = 4
 # The presets suit lobes this broad. Narrower ones get more directions, up to a limit.
 _BROAD, _NARROWEST = 0.2, 0.04
-# Where facing mirrors return more than these shares, the mouth's directions double, and again.
-_TRAPS = (0.65, 0.85)
-# Below the first of these shares of what diffuse plates would pass, the heat between two grooves
-# crosses only at the edges of their beams, which takes the most directions. Below the second,
-# even those may be too few.
-FAINT, FAINTEST = 0.03, 0.002
 # A wall this many thermal speeds fast gets the most unknowns that we give for speed.
 _FASTEST = 3
 # The presets suit a coldest wall with this thermal speed, in the unit of the bases.
@@ -41,27 +36,32 @@ _MOST_UNKNOWNS = 7000
 
 
 class Sizing(NamedTuple):
-    """The discretisation of velocity.
+    """The numbers of basis functions.
 
     Attributes:
-        lid, walls: The numbers of functions of direction.
-        speeds: The number of functions of speed.
+        lid, walls: Of direction.
+        speeds: Of speed.
+        terms: Of position, on each panel.
         slowest: The coldest wall's thermal speed, roughly, in the unit.
         unit: The unit of speed, in c1.
-        doubts: What these numbers do not resolve.
     """
 
     lid: int
     walls: int
     speeds: int
+    terms: int
     slowest: float
     unit: Scalar
-    doubts: tuple[str, ...]
+
+    @property
+    def basis_sizes(self) -> list[BasisSize]:
+        """The lid's and the walls'."""
+        return [BasisSize(count, self.speeds, self.slowest) for count in (self.lid, self.walls)]
 
 
-def _breadth(surfaces: tuple[object, ...]) -> float:
+def _breadth(surfaces: tuple[Surface, ...]) -> float:
     """That of the narrowest lobe. A hidden one counts as broad."""
-    seen = (peek(surface) for surface in surfaces if isinstance(surface, SurfaceLaw))
+    seen = (peek(law) for surface in surfaces for _, law in laws_of(surface))
     return min((LAWS[type(law)].breadth(law) for law in seen if law is not None), default=1.0)
 
 
@@ -81,68 +81,40 @@ def _unit(engine: Engine, widening: int) -> Scalar:
     return 2.0 ** (xp.round(2 * xp.log2(reach)) / 2 + widening / 2)
 
 
-def passed_share(engine: Engine, power: Scalar, heat: Scalar) -> float:
-    """The energy that two grooves of mirrors pass, over that between diffuse plates at rest.
-
-    It is 1 for any other engine, and where `jit` hides the numbers.
-    """
-    if engine.moving_groove is None or engine.has_laws:
-        return 1.0
-    seen = peek((power, heat, engine.segment_temperatures, engine.moving_temperatures))
-    if seen is None:
-        return 1.0
-    passed = max(abs(float(seen[1])), abs(float(seen[0] - seen[1])))
-    contrast = abs(math.sqrt(seen[2].mean()) - math.sqrt(seen[3].mean()))
-    plates = (engine.degrees_of_freedom + 1) * contrast / (2 * math.sqrt(math.pi))
-    return passed / plates if passed < plates else 1.0
-
-
-def sizing_for(engine: Engine, settings: Resolution, widening: int, is_faint: bool) -> Sizing:
-    """`widening` extends the range of speeds by that many factors of √2. See `FAINT` too."""
+def sizing_for(engine: Engine, settings: Resolution, widening: int = 0) -> Sizing:
+    """`widening` extends the range of speeds by that many factors of √2."""
     unit, temperatures = _unit(engine, widening), peek(engine.temperatures)
     coldest = 1.0 if temperatures is None else math.sqrt(temperatures.min())
     share = _USUAL_SLOWEST if peek(unit) is None else coldest / unit
     octaves = max(round(math.log2(_USUAL_SLOWEST / share) - 0.01), 0)
     slowest = max(_USUAL_SLOWEST / 2**octaves, _LEAST_SLOWEST)
-    fast = narrowing(engine.speed / (coldest if engine.moving_groove else 1.0))
-    breadth = _breadth(engine.surfaces)
-    sharp = math.sqrt(_BROAD / min(max(breadth, _NARROWEST), _BROAD))
+    fast = min(narrowing(engine.speed / (coldest if engine.moving_groove else 1.0)), _FASTEST)
+    sharp = math.sqrt(_BROAD / min(max(_breadth(engine.surfaces), _NARROWEST), _BROAD))
 
     lobes = _more(settings.lobe_splines, sharp)
     if has_diffuse_lid(engine):
         lid = max(settings.lobe_splines * 2 // 3, _FEWEST_DIRECTIONS)
     elif engine.has_wide_gap:
-        doublings = int(np.searchsorted(_TRAPS, 1.0 if is_faint else trapped_share(engine)))
-        lid = _more(max(settings.mouth_splines, lobes), 2**doublings)
+        lid = max(settings.mouth_splines, lobes)
     elif engine.has_laws:
         lid = lobes
     else:
         # Between mirrors, the edges of shadows stay sharp in direction all along the lid.
         lid = _more(settings.mouth_splines, 1.5)
     has_lobes = any(isinstance(groove.accommodation, tuple) for groove in engine.grooves.values())
-    faults = {
-        "A surface's lobe is too narrow": breadth < _NARROWEST,
-        "The wall is too fast": fast > _FASTEST,
-        "The temperatures are too far apart": _USUAL_SLOWEST / 2**octaves < _LEAST_SLOWEST,
-    }
-    fast = min(fast, _FASTEST)
     # Between two grooves a molecule can be kicked many times before a wall cools it.
     kicks = min(narrowing(2 * engine.speed / coldest), _FASTEST) if engine.moving_groove else fast
     return Sizing(
         _more(lid, fast),
         _more(lobes, (1 + fast) / 2) if has_lobes else _FEWEST_DIRECTIONS,
         settings.speed_splines + 2 * min(octaves, 4) + 3 * (kicks - 1),
+        settings.degree + 1,
         slowest,
         unit,
-        tuple(
-            f"{fault} for the Fredholm solver's splines. See result.error, or use ro.tpmc."
-            for fault, applies in faults.items()
-            if applies
-        ),
     )
 
 
-def _room(count: int) -> int:
+def _padded_count(count: int) -> int:
     """Panels are padded to these counts, each of which is compiled once."""
     room = 12
     while room < count:
@@ -150,15 +122,12 @@ def _room(count: int) -> int:
     return room
 
 
-def layout_for(
-    sizing: Sizing, settings: Resolution, on_lid: list[np.ndarray], is_wide: bool
-) -> Layout:
+def layout_for(sizing: Sizing, on_lid: list[np.ndarray], is_wide: bool) -> Layout:
     """Room for the panels of each groove, given as masks of those that lie on the lid."""
     lid, walls = (max(int(np.sum(mask == side)) for mask in on_lid) for side in (True, False))
-    terms = settings.degree + 1
     layout = Layout(
-        Part(1, 1, sizing.lid) if is_wide else Part(_room(lid), terms, sizing.lid),
-        Part(_room(walls), terms, sizing.walls),
+        Part(1, 1, sizing.lid) if is_wide else Part(_padded_count(lid), sizing.terms, sizing.lid),
+        Part(_padded_count(walls), sizing.terms, sizing.walls),
     )
     if layout.lid.size + layout.walls.size > _MOST_UNKNOWNS:
         raise SolverLimitError(
