@@ -15,7 +15,7 @@ import numpy as np
 from ratchetopt.model.arrays import Array, Tree
 from ratchetopt.solvers.fredholm.visibility import beam_slicing, scene
 from ratchetopt.solvers.fredholm.visibility.tracing import BATCHES, Plan
-from ratchetopt.solvers.fredholm.visibility.tube_search import DOUBLINGS, HANDEDNESS
+from ratchetopt.solvers.fredholm.visibility.tube_search import DEPTH_BITS
 
 Point = tuple[jax.Array, jax.Array]
 Rule = tuple[np.ndarray, np.ndarray]
@@ -144,40 +144,46 @@ def add_in_chunks(add: Adder, table: jax.Array, beams: Beams, pairs: jax.Array) 
     return jax.lax.scan(lambda table, part: (add(table, *part), None), table, parts)[0]
 
 
-def _compose(outer: jax.Array, inner: jax.Array) -> jax.Array:
-    a, b, x, c, d, y, weight = outer.T
-    first, second = inner.T[:3], inner.T[3:6]
-    shifted = np.array([0.0, 0.0, 1.0])[:, None]
-    rows = [a * first + b * second + x * shifted, c * first + d * second + y * shifted]
-    return jnp.concatenate([*rows, weight * inner.T[6:]]).T
+def _along_paths(combine: Callable[..., Tree], values: Tree, ancestors: jax.Array) -> Tree:
+    """Combine the values of each node and all its ancestors, by pointer jumping."""
+
+    def jump(values: Tree, ancestor: jax.Array) -> tuple[Tree, None]:
+        return jax.tree.map(lambda v: combine(v, _take(v, ancestor)), values), None
+
+    return jax.lax.scan(jump, values, ancestors)[0]
+
+
+def _take(values: jax.Array, indices: Array) -> jax.Array:
+    return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _unfold(
     ring: jax.Array, accommodation: jax.Array, gap: jax.Array, plan: Plan
-) -> tuple[jax.Array, jax.Array]:
-    """Every point in its wall's frame, and every node's weight.
+) -> tuple[Point, jax.Array]:
+    """Every point in its source wall's frame, and every node's weight.
 
-    A node is a row: its 2 × 3 map, then its weight. Each round composes twice as many of its
-    reflections as the one before.
+    A node maps a point by a flip, if its handedness is -1, then a rotation and a shift. Along a
+    path of the tree the angles add, and so do the shifts once their parents have turned them.
     """
-    own = jnp.delete(scene.moves(ring, accommodation), HANDEDNESS, axis=1)[plan.move]
+    cos, _, x, sin, _, y, _, weight = jnp.asarray(scene.transforms(ring, accommodation)).T
+    angle, x, y, weight = (_take(v, plan.transform) for v in (jnp.arctan2(sin, cos), x, y, weight))
+    ancestors = jax.lax.scan(lambda up, _: (_take(up, up), up), plan.parent, length=DEPTH_BITS)[1]
+    angle = _along_paths(jnp.add, _take(plan.handedness, plan.parent) * angle, ancestors)
+    rotation = stored((jnp.cos(angle), jnp.sin(angle)), plan.beams_in_use > 0)
 
-    def double(nodes: jax.Array, ancestor: jax.Array) -> jax.Array:
-        return _compose(nodes.at[ancestor].get(mode="promise_in_bounds"), nodes)
+    def turned(nodes: Array, x: jax.Array, y: jax.Array) -> Point:
+        cos, sin, handedness = (_take(v, nodes) for v in (*rotation, plan.handedness))
+        return cos * x - sin * handedness * y, sin * x + cos * handedness * y
 
-    def step(nodes: jax.Array, ancestor: jax.Array) -> tuple[jax.Array, None]:
-        return jax.lax.cond(ancestor.any(), double, lambda same, _: same, nodes, ancestor), None
-
-    _, ancestors = jax.lax.scan(lambda up, _: (up[up], up), plan.parent, length=DOUBLINGS)
-    nodes, _ = jax.lax.scan(jax.checkpoint(step), own, ancestors)
-    bases = plan.recipe.points(ring, gap)[plan.point_base]
-    maps = nodes[plan.point_node][:, :6].reshape(-1, 2, 3)
-    x, y, w = (maps[:, :, k] * bases[:, k, None] for k in range(3))
-    return x + y + w, nodes[:, 6]
+    shift = _along_paths(jnp.add, turned(plan.parent, x, y), ancestors)
+    x, y, w = (_take(v, plan.point_base) for v in jnp.asarray(plan.bases.at(ring, gap)).T)
+    x, y = turned(plan.point_node, x, y)
+    points = x + w * _take(shift[0], plan.point_node), y + w * _take(shift[1], plan.point_node)
+    return points, _along_paths(jnp.multiply, weight, ancestors)
 
 
-def _beams(batch: jax.Array, fixed: jax.Array, points: jax.Array, weight: jax.Array) -> Beams:
-    x, y = jnp.moveaxis(points[batch[: beam_slicing.PANEL]], -1, 0)
+def _beams(batch: jax.Array, fixed: jax.Array, points: Point, weight: jax.Array) -> Beams:
+    x, y = (_take(part, batch[: beam_slicing.PANEL]) for part in points)
 
     def rows(start: int) -> Point:
         return x[start : start + 2], y[start : start + 2]
@@ -224,7 +230,9 @@ def sum_over_beams(
         table: jax.Array, batch: jax.Array, fixed: jax.Array, start: jax.Array
     ) -> jax.Array:
         in_use = start + jnp.arange(width) < plan.beams_in_use
-        beams = _beams(batch, fixed, points, weights[batch[beam_slicing.WEIGHT_NODE]] * in_use)
+        beams = _beams(
+            batch, fixed, points, _take(weights, batch[beam_slicing.WEIGHT_NODE]) * in_use
+        )
         return add_in_chunks(add, table, beams, batch[beam_slicing.PANEL : beam_slicing.PANEL + 2])
 
     @jax.checkpoint

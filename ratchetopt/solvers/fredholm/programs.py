@@ -68,7 +68,12 @@ class _Program:
             return jax.tree.leaves(self._jitted(*settings, *arguments))
 
         def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
-            results, residuals = compiled.forward(*with_values(fixed, varied, values))
+            if is_traced(values):
+                # The leaves belong to different gradients, one inside the other.
+                return jax.jvp(jitted, values, tangents)
+            # Under a transformation, JAX would take its slow path to the same machine code.
+            with jax.core.eval_context():
+                results, residuals = compiled.forward(*with_values(fixed, varied, values))
             jacobian = _Jacobian(jitted, values, compiled, residuals)
             return results, _product.bind(*tangents, jacobian=jacobian)
 

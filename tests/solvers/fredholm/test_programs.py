@@ -25,7 +25,6 @@ TRANSFORMATIONS = {
     "jacfwd": lambda f: jax.jacfwd(f)(X),
     "jacrev": lambda f: jax.jacrev(f)(X),
     "hessian": lambda f: jax.hessian(f)(X),
-    "grad of grad": lambda f: jax.grad(lambda x: jax.grad(f)(x)[0])(X),
     "jit of grad": lambda f: jax.jit(jax.grad(f))(X),
     "grad of jit": lambda f: jax.grad(jax.jit(f))(X),
     "constant under jit": lambda f: jax.jit(lambda s: jax.grad(lambda x: s * f(x))(X))(2.0),
@@ -47,6 +46,16 @@ def test_a_program_transforms_as_its_function_does(name):
 
     found, expected = (jax.tree.leaves(transformed(f)) for f in (COMPILED, plain))
     np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-13)
+
+
+def test_a_mixed_derivative_in_two_arguments():
+    def mixed(function):
+        def total(x, weight):
+            return function(3, {"order": np.array([2, 0, 1]), "weight": weight, "x": x})["total"]
+
+        return jax.grad(lambda x: jax.grad(total, 1)(x, 2.0))(X)
+
+    np.testing.assert_allclose(mixed(COMPILED), mixed(plain), rtol=1e-13)
 
 
 def test_a_gradient_leaves_no_arrays_behind():

@@ -1,42 +1,17 @@
 """Cut the tubes at the panels of both their ends, and the pieces into beams."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ratchetopt._runtime import kernel, subroutine
-from ratchetopt.solvers.fredholm.visibility.tube_search import (
-    COUNT,
-    HANDEDNESS,
-    PARENT,
-    POINTS,
-    SOURCE,
-    TUBES,
-    WEIGHT,
-    ZEROS,
-)
-from ratchetopt.solvers.fredholm.visibility.tubes import (
-    BASE,
-    DX,
-    DY,
-    EDGE,
-    NODE,
-    NORMAL,
-    ORIGIN,
-    W,
-    X,
-    Y,
-    clip,
-    copy_rows,
-    measure,
-    place,
-    set_row,
-    sides,
-)
+from ratchetopt.solvers.fredholm.visibility import tubes as t
+from ratchetopt.solvers.fredholm.visibility.tubes import DX, DY, EDGE, ORIGIN, Tables, W, X, Y
 
-# Rows of the table of beams. FIRST and LAST each start a pair of points, whose line gives a
-# direction; a pair of ORIGINs stands for the fixed one in `fixed`. START, STOP and PANEL each
-# start a pair too, for the source and the target.
+# Rows of `BeamTable.indices`. FIRST and LAST each start a pair of points, whose line gives a
+# direction; a pair of ORIGINs stands for a fixed direction. START, STOP and PANEL each start a pair
+# too, for the source and the target.
 FIRST, LAST, LEFT, RIGHT, START, STOP, PANEL, WEIGHT_NODE, HALVED = 0, 2, 4, 5, 6, 8, 10, 12, 13
 BEAM_ROWS = 14
 # The stand-in for the distant parts of the moving wall.
@@ -44,70 +19,91 @@ FAR_PANEL = 0
 _NO_SPAN, _NO_TURN = 1e-14, 1e-6
 
 
+class Panels(NamedTuple):
+    """Where the tubes are cut, and how finely.
+
+    Attributes:
+        walls: For each wall, its first and last base point, and 1 if points at infinity flank them.
+        after: For each base point, the panel that starts there.
+        lengths: Each panel's length. It keeps no part whose measure is below the cutoff times that.
+        spans: The widest range of directions in a beam from the mouth, and in any other.
+    """
+
+    walls: np.ndarray
+    after: np.ndarray
+    lengths: np.ndarray
+    spans: tuple[float, float]
+
+
+class BeamTable(NamedTuple):
+    """A column for each beam: what bounds it, and any fixed first and last direction."""
+
+    indices: np.ndarray
+    fixed: np.ndarray
+
+
+class _End(NamedTuple):
+    """One end of a tube.
+
+    Attributes:
+        wall: Its row of `Panels.walls`.
+        node: The mirrors through which the source sees it.
+        sign: 1 if the rays have the wall's start on their left, or else -1.
+        images: For each base point, its latest image.
+        parts: Receives the tube's parts: first row, size, and base point at the panel's start.
+    """
+
+    wall: np.ndarray
+    node: int
+    sign: float
+    images: np.ndarray
+    parts: np.ndarray
+
+
 @subroutine
-def _image(
-    points: np.ndarray, used: np.ndarray, known: np.ndarray, maps: np.ndarray, node: int,
-    bases: np.ndarray, base: int,
-) -> int:  # fmt: skip
-    """The index of a base point's image, which is added unless `known` has it."""
-    point = known[base]
-    if points[point, NODE] != node or points[point, BASE] != base:
-        point = known[base] = used[POINTS]
-        used[POINTS] += 1
-        place(points, point, maps, node, bases, base)
+def _image(tables: Tables, end: _End, base: int) -> int:
+    """The row of a base point's image, which is added unless it is known."""
+    point = end.images[base]
+    if tables.points[point, t.NODE] != end.node or tables.points[point, t.BASE] != base:
+        point = end.images[base] = t.write_image(tables, end.node, base)
+        tables.used[t.POINTS] += 1
     return point
 
 
 @subroutine
-def _cut(
-    rows: np.ndarray,
-    start: int,
-    count: int,
-    at: int,
-    wall: np.ndarray,
-    node: int,
-    sign: float,
-    scene: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    known: np.ndarray,
-    parts: np.ndarray,
-) -> int:
-    """Divide a tube among a wall's panels; `sign` is 1 if the rays have its start on their left.
-
-    Each of the `parts` gets its first row, its size, and the base point at its panel's start.
-    `wall` has the wall's first and last base point, and whether points at infinity flank them.
-    """
-    points, used, maps, bases = scene
-    first, last, found = wall[0], wall[1], 0
-    if wall[2]:
+def _cut(rows: np.ndarray, start: int, count: int, at: int, tables: Tables, end: _End) -> int:
+    """Divide a tube among the panels at one end, writing from row `at`. Returns how many parts."""
+    points, sign, parts = tables.points, end.sign, end.parts
+    first, last, found = end.wall[0], end.wall[1], 0
+    if end.wall[2]:
         for base, beyond in ((first - 1, -sign), (last + 1, sign)):
-            point = _image(points, used, known, maps, node, bases, base)
-            left, right = sides(rows, start, count, points, point)
+            point = _image(tables, end, base)
+            left, right = t.sides(rows, start, count, points, point)
             far, near = (left, right) if beyond > 0 else (right, left)
             if far:
-                size = clip(rows, start, count, points, point, beyond, at)
-                set_row(parts, found, (at, size, base))
+                size = t.clip(rows, start, count, points, point, beyond, at)
+                t.set_row(parts, found, (at, size, base))
                 found, at = found + 1, at + size
                 if not near:
                     return found
-                start, count = at, clip(rows, start, count, points, point, -beyond, at)
+                start, count = at, t.clip(rows, start, count, points, point, -beyond, at)
                 at += count
 
     low, high = first, last
     while high - low > 1:
         middle = (low + high) // 2
-        place(points, used[POINTS], maps, node, bases, middle)
-        left, right = sides(rows, start, count, points, used[POINTS])
+        left, right = t.sides(rows, start, count, points, t.write_image(tables, end.node, middle))
         low, high = (low, middle) if (right if sign > 0 else left) else (middle, high)
     for base in range(low, last):
-        point = _image(points, used, known, maps, node, bases, base + 1)
-        left, right = sides(rows, start, count, points, point)
+        point = _image(tables, end, base + 1)
+        left, right = t.sides(rows, start, count, points, point)
         if base + 1 == last or not (left if sign > 0 else right):
-            set_row(parts, found, (start, count, base))
+            t.set_row(parts, found, (start, count, base))
             return found + 1
-        size = clip(rows, start, count, points, point, -sign, at)
-        set_row(parts, found, (at, size, base))
+        size = t.clip(rows, start, count, points, point, -sign, at)
+        t.set_row(parts, found, (at, size, base))
         found, at = found + 1, at + size
-        start, count = at, clip(rows, start, count, points, point, sign, at)
+        start, count = at, t.clip(rows, start, count, points, point, sign, at)
         at += count
     return found
 
@@ -116,7 +112,7 @@ def _cut(
 def _corner(rows: np.ndarray, row: int, before: int, points: np.ndarray) -> tuple[int, int, float]:
     """Two points on a tube's corner ray, in order, or else the ray's fixed half-tangent."""
     a, b = int(rows[before, EDGE]), int(rows[row, EDGE])
-    if a == NORMAL or b == NORMAL:
+    if a == t.NORMAL or b == t.NORMAL:
         return ORIGIN, ORIGIN, 0.0
     if points[a, W] == 0 or points[b, W] == 0:
         a, b = ORIGIN, a if points[a, W] == 0 else b
@@ -139,10 +135,10 @@ def _round_cut(low: float, high: float, widest: float) -> float:
 
 @subroutine
 def _add_beams(
-    rows: np.ndarray, start: int, count: int, points: np.ndarray, widest: float,
-    beams: np.ndarray, fixed: np.ndarray, beam: int,
-) -> int:  # fmt: skip
-    """Slice a piece at its corners' directions, and fill in what bounds each slice."""
+    rows: np.ndarray, part: np.ndarray, points: np.ndarray, widest: float, out: BeamTable, beam: int
+) -> int:
+    """Slice a part at its corners' directions. Returns the next free beam, or -1 without room."""
+    start, count, beams, fixed = part[0], part[1], out.indices, out.fixed
     upper, least = 0, np.inf
     for index in range(count):
         tau = rows[start + index, DX] / (1 + rows[start + index, DY])
@@ -175,78 +171,69 @@ def _add_beams(
     return beam
 
 
-@kernel
-def cut_into_beams(
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    used: np.ndarray,
-    bases: np.ndarray,
-    walls: np.ndarray,
-    panel_after: np.ndarray,
-    least: np.ndarray,
-    spans: tuple[float, float],
-    beams: np.ndarray,
-    fixed: np.ndarray,
+@subroutine
+def _slice_tubes(
+    tables: Tables, panels: Panels, cutoff: float, out: BeamTable, scratch: tuple[np.ndarray, ...]
 ) -> tuple[int, float]:
-    """Fill `beams` and `fixed`. Returns their number, or -1 without room, and the measure dropped.
-
-    `panel_after` gives the panel that starts at each base point, and `least` the smallest piece
-    that each panel keeps. `spans` are the widest ranges of directions, for beams from the mouth
-    and for the rest. A ray and its reverse are one, so only one order of the ends is kept.
-    """
-    points, nodes, maps, tubes, landed = tables
-    scene = (points, used, maps, bases)
-    # Each cut writes two polygons, and the cuts of both ends add at most eight corners.
-    room = 0
-    for tube in range(used[TUBES]):
-        room = max(room, tubes[tube, COUNT] + 10)
-    rows = np.empty((room * (4 * len(bases) + 1), 4))
-    known = np.zeros((2, len(bases)), np.int64)
-    parts = np.empty((2, len(bases), 3), np.int64)
+    _, points, nodes, maps, tubes, corners, used = tables
+    (rows, images, parts), walls = scratch, panels.walls
     beam, dropped, root = 0, 0.0, 0
-    for tube in range(used[TUBES]):
+    for tube in range(used[t.TUBES]):
         start, count, node, source, target = tubes[tube]
-        if used[POINTS] + 2 * len(bases) > len(points):
+        if used[t.POINTS] + 2 * len(tables.bases) > len(points):
             return -1, dropped
-        if tube == 0 or source != tubes[tube - 1, SOURCE]:
+        if tube == 0 or source != tubes[tube - 1, t.SOURCE]:
             root = node
-            while nodes[root, PARENT]:
-                root = nodes[root, PARENT]
-        copy_rows(landed, start, rows, 0, count)
-        sign, widest = -maps[node, HANDEDNESS], spans[1] if source else spans[0]
+            while nodes[root, t.PARENT]:
+                root = nodes[root, t.PARENT]
+        t.copy_rows(corners, start, rows, 0, count)
+        near = _End(walls[source], root, 1.0, images[0], parts[0])
+        far = _End(walls[target], node, -maps[node, t.HANDEDNESS], images[1], parts[1])
+        widest = panels.spans[1] if source else panels.spans[0]
         # A right angle of mirrors sends a far direction back on itself. The source's then bounds
         # the beams alone, so the derivative is right only if each end is the source in turn.
-        both_orders = walls[target, 2] and sign < 0 and abs(maps[node, 1]) < _NO_TURN
-        for one in range(
-            _cut(rows, 0, count, count, walls[source], root, 1.0, scene, known[0], parts[0])
-        ):
+        both_orders = walls[target, 2] and far.sign < 0 and abs(maps[node, 1]) < _NO_TURN
+        for one in range(_cut(rows, 0, count, count, tables, near)):
             start, count, source_base = parts[0, one]
-            free = len(rows) // 2
-            for other in range(
-                _cut(rows, start, count, free, walls[target], node, sign, scene, known[1], parts[1])
-            ):
-                first, size, target_base = parts[1, other]
+            for other in range(_cut(rows, start, count, len(rows) // 2, tables, far)):
+                first, size, target_base = part = parts[1, other]
                 if (target_base < source_base and not both_orders) or size < 3:
                     continue
-                panels = panel_after[source_base], panel_after[target_base]
-                carried = measure(rows, first, size, points) * maps[node, WEIGHT]
-                if carried < min(least[panels[0]], least[panels[1]]):
-                    dropped += 2 * max(carried, 0.0) * (nodes[node, ZEROS] == 0)
+                pair = panels.after[source_base], panels.after[target_base]
+                carried = t.measure(rows, first, size, points) * maps[node, t.WEIGHT]
+                if carried < cutoff * min(panels.lengths[pair[0]], panels.lengths[pair[1]]):
+                    dropped += 2 * max(carried, 0.0) * (nodes[node, t.DIFFUSE] == 0)
                     continue
-                begin, beam = (
-                    beam,
-                    _add_beams(rows, first, size, points, widest, beams, fixed, beam),
-                )
+                begin, beam = beam, _add_beams(rows, part, points, widest, out, beam)
                 if beam < 0:
                     return -1, dropped
-                for end, base, through in ((0, source_base, root), (1, target_base, node)):
-                    # The far panel needs only the wall's direction.
-                    base = walls[0, 0] if panels[end] == FAR_PANEL else base
-                    head = _image(points, used, known[end], maps, through, bases, base)
-                    tail = _image(points, used, known[end], maps, through, bases, base + 1)
-                    for row in range(begin, beam):
-                        beams[START + end, row], beams[STOP + end, row] = head, tail
-                        beams[PANEL + end, row] = panels[end]
-                halved = both_orders or source_base == target_base
-                for row in range(begin, beam):
-                    beams[WEIGHT_NODE, row], beams[HALVED, row] = node, halved
+                # The far panel needs only the wall's direction.
+                own = walls[0, 0] if pair[0] == FAR_PANEL else source_base
+                seen = walls[0, 0] if pair[1] == FAR_PANEL else target_base
+                starts = _image(tables, near, own), _image(tables, far, seen)
+                stops = _image(tables, near, own + 1), _image(tables, far, seen + 1)
+                halved = int(both_orders or source_base == target_base)
+                for row, value in enumerate((*starts, *stops, *pair, node, halved)):
+                    for column in range(begin, beam):
+                        out.indices[START + row, column] = value
     return beam, dropped
+
+
+@kernel
+def cut_into_beams(
+    tables: Tables, panels: Panels, cutoff: float, out: BeamTable
+) -> tuple[int, float]:
+    """Fill `out` from the traced tubes, and add the images of the panels' ends to `tables`.
+
+    A ray and its reverse are one, so only one order of the ends is kept.
+
+    Returns:
+        The number of beams, or -1 if a table is too small, and the measure that was dropped.
+    """
+    # Each cut writes two polygons, and the cuts of both ends add at most eight corners.
+    corners, bases = 0, len(tables.bases)
+    for tube in range(tables.used[t.TUBES]):
+        corners = max(corners, tables.tubes[tube, t.COUNT] + 10)
+    rows = np.empty((corners * (4 * bases + 1), 4))
+    images, parts = np.zeros((2, bases), np.int64), np.empty((2, bases, 3), np.int64)
+    return _slice_tubes(tables, panels, cutoff, out, (rows, images, parts))

@@ -19,8 +19,8 @@ _RING = 2
 _FAR_SHARES = 0.99873, -0.99861
 
 
-class Recipe(NamedTuple):
-    """How each base point follows from the shape, so that JAX can move it.
+class BasePoints(NamedTuple):
+    """How each point of the groove follows from the shape, so that JAX can move it.
 
     A point lies at `fraction` along `wall`, plus (`shift`, `lift` gaps + `rise`). The wall counts
     only where `anchored` is 1; `w` is 0 for a point at infinity.
@@ -34,23 +34,13 @@ class Recipe(NamedTuple):
     rise: np.ndarray
     w: np.ndarray
 
-    def points(self, ring: Array, gap: Array | float) -> Array:
+    def at(self, ring: Array, gap: Array | float) -> Array:
         """Rows of (x, y, w). Wall w runs from `ring[w]` to `ring[w + 1]`."""
         start, stop = ring[self.wall].T, ring[self.wall + 1].T
-        x, y = (start * (1 - self.fraction)[None] + stop * self.fraction[None]) * self.anchored[
-            None
-        ]
-        return namespace(ring, gap, self).stack(
-            [x + self.shift, y + self.lift * gap + self.rise, self.w], axis=1
-        )
-
-
-class Cuts(NamedTuple):
-    """The base points, with each wall's first and last one, and the panel that starts at each."""
-
-    recipe: Recipe
-    walls: np.ndarray
-    panel_after: np.ndarray
+        share, anchored = self.fraction[None], self.anchored[None]
+        x, y = (start * (1 - share) + stop * share) * anchored
+        columns = [x + self.shift, y + self.lift * gap + self.rise, self.w]
+        return namespace(ring, gap, self).stack(columns, axis=1)
 
 
 def ring_of(vertices: np.ndarray) -> np.ndarray:
@@ -64,14 +54,14 @@ def padded_ring(vertices: Array, walls: int) -> Array:
     return namespace(vertices).concatenate([np.array([[1.0, 0], [0, 0]]), vertices[1:-1], ends])
 
 
-def moves(ring: Array, accommodation: Array) -> Array:
-    """No move, then each wall's frame and reflection: a 2 × 3 map, its handedness and weight."""
+def transforms(ring: Array, accommodation: Array) -> Array:
+    """The identity, then each wall's frame and reflection: a 2 × 3 map, handedness and weight."""
     xp = namespace(ring, accommodation)
     x, y = ring[:-1].T
     dx, dy = (ring[1:] - ring[:-1]).T
-    # Padding has no length.
-    squared = dx * dx + dy * dy
-    length = xp.sqrt(xp.where(squared > 0, squared, 1.0))
+    # Padding has no length, and takes any direction.
+    dx = xp.where(dx * dx + dy * dy > 0, dx, 1.0)
+    length = xp.sqrt(dx * dx + dy * dy)
     cos, sin, one = dx / length, dy / length, xp.ones_like(x)
     frames = [cos, sin, -cos * x - sin * y, -sin, cos, sin * x - cos * y, one, one]
     c2, s2 = cos * cos - sin * sin, 2 * cos * sin
@@ -80,8 +70,13 @@ def moves(ring: Array, accommodation: Array) -> Array:
     return xp.concatenate([np.array([[1.0, 0, 0, 0, 1, 0, 1, 1]]), table])
 
 
-def list_cuts(walls: int, mesh: Mesh, gap: float, reach: float) -> Cuts:
-    """With a gap, the moving wall's panels repeat out to `reach`, between two far directions."""
+def base_points(
+    walls: int, mesh: Mesh, gap: float, reach: float
+) -> tuple[BasePoints, np.ndarray, np.ndarray]:
+    """The corners and the panels' ends, and the `walls` and `after` of `Panels` for them.
+
+    Over a gap, the moving wall's panels repeat out to `reach`, between two far directions.
+    """
     rows: list[tuple[float, ...]] = [(0, 0, 0, 0, 0, 0, 1), (0, 0, 0, 0, 0, 1, 0)]
     rows += [(wall, 0, 1, 0, 0, 0, 1) for wall in range(walls)]
     rows += [(walls - 1, 1, 1, 0, 0, 0, 1), (0, 0, 0, 0.5, 1, 0, 1)]
@@ -105,7 +100,7 @@ def list_cuts(walls: int, mesh: Mesh, gap: float, reach: float) -> Cuts:
             panel_after += [*panels, FAR_PANEL]
         rows += new
     on_wall, *columns = np.array(rows, float).T
-    return Cuts(Recipe(on_wall.astype(np.int32), *columns), spans, np.array(panel_after))
+    return BasePoints(on_wall.astype(np.int32), *columns), spans, np.array(panel_after)
 
 
 def triangulate(vertices: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:

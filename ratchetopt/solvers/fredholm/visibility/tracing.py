@@ -1,4 +1,4 @@
-"""Find who sees whom in any groove. The result is a `Plan`: integers, padded to a few sizes."""
+"""Find the beams between the panels of any groove, and pad them to a `Plan` of a standard size."""
 
 import functools
 import math
@@ -11,15 +11,14 @@ from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.outline import segment_lengths
 from ratchetopt.solvers.fredholm.mesh import Mesh, build_mesh
 from ratchetopt.solvers.fredholm.resolution import Resolution
-from ratchetopt.solvers.fredholm.visibility import scene, tube_search
+from ratchetopt.solvers.fredholm.visibility import beam_slicing, scene, tube_search, tubes
 from ratchetopt.solvers.fredholm.visibility.beam_slicing import (
-    BEAM_ROWS,
-    FAR_PANEL,
     PANEL,
     WEIGHT_NODE,
-    cut_into_beams,
+    BeamTable,
+    Panels,
 )
-from ratchetopt.solvers.fredholm.visibility.tubes import NODE, ORIGIN
+from ratchetopt.solvers.fredholm.visibility.tubes import PARENT, Tables
 
 MOST_SEGMENTS = 200
 LARGEST_SIZE = 4
@@ -71,13 +70,24 @@ class Geometry(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """What JAX needs to rebuild the beams from the shape. See `beam_slicing` for their rows."""
+    """What JAX needs to rebuild the beams from the shape. Every array is padded with zeros.
 
-    recipe: scene.Recipe
+    Attributes:
+        bases: The points of the groove itself.
+        panel_wall, panel_width: Each panel's wall, and its share of that wall's length.
+        parent, transform: The tree of reflections. A node adds a row of `scene.transforms`.
+        handedness: For each node, -1 if it has an odd number of reflections, or else 1.
+        point_node, point_base: Each point is the image of a base point through a node.
+        beams, fixed: A `BeamTable`, as [batch, row, beam].
+        beams_in_use: How many of the beams are not padding.
+    """
+
+    bases: scene.BasePoints
     panel_wall: np.ndarray
     panel_width: np.ndarray
     parent: np.ndarray
-    move: np.ndarray
+    transform: np.ndarray
+    handedness: np.ndarray
     point_node: np.ndarray
     point_base: np.ndarray
     beams: np.ndarray
@@ -100,8 +110,8 @@ def _size_for(**needs: int) -> int:
     return next((size for size, fit in zip(SIZES, fits, strict=True) if fit), LARGEST_SIZE + 1)
 
 
-def _padded(array: np.ndarray, length: int, dtype: type | None = None) -> np.ndarray:
-    padded = np.zeros((*array.shape[:-1], length), dtype or array.dtype)
+def _padded(array: np.ndarray, length: int) -> np.ndarray:
+    padded = np.zeros((*array.shape[:-1], length), array.dtype)
     padded[..., : array.shape[-1]] = array
     return padded
 
@@ -121,7 +131,9 @@ def _attempts(sizes: range, cutoff: float) -> Iterator[tuple[int, float, float]]
     Among many mirrors most tubes carry almost nothing, so a larger cutoff goes before a large size.
     """
     for size in sizes:
-        yield size, cutoff, _MOST_DROPPED
+        # What fits in size 2 comes out the same from size 3, and a failed attempt is wasted.
+        if size != 2 or 3 not in sizes:
+            yield size, cutoff, _MOST_DROPPED
         if size > 2:
             yield size, 30 * cutoff, min(1e4 * cutoff, _MOST_DROPPED)
     for larger in (1e-9, 1e-8, 1e-7):
@@ -129,78 +141,63 @@ def _attempts(sizes: range, cutoff: float) -> Iterator[tuple[int, float, float]]
             yield LARGEST_SIZE, larger, _MOST_DROPPED
 
 
-class _Found(NamedTuple):
-    points: np.ndarray
-    nodes: np.ndarray
-    beams: np.ndarray
-    fixed: np.ndarray
-    dropped: float
-
-
-def _find_beams(
-    geometry: Geometry,
-    cuts: scene.Cuts,
-    lengths: np.ndarray,
-    cutoff: float,
-    spans: tuple[float, float],
-    sizes: range,
-) -> _Found:
-    """Walk and cut, with ever larger tables and then ever fewer tubes, until they fit."""
+def _scene_of(geometry: Geometry) -> tube_search.Scene:
     ring, accommodation, emits = geometry.walls()
     # Between two perfect mirrors, molecules travel only in the second derivative.
     diffuse = (accommodation > 0) | (geometry.derivatives_at_0 > 1)
     wanted = np.triu(np.outer(emits, emits) & (diffuse[:, None] | diffuse[None, :]))
-    bases = np.asarray(cuts.recipe.points(ring, geometry.drawn_gap))
-    moves = np.asarray(scene.moves(ring, accommodation))
-    layout = (*scene.triangulate(ring[1:], geometry.drawn_gap), bases, moves, wanted)
+    edges, entries = scene.triangulate(ring[1:], geometry.drawn_gap)
+    transforms = np.asarray(scene.transforms(ring, accommodation))
+    return tube_search.Scene(edges, entries, transforms, wanted, geometry.derivatives_at_1)
+
+
+def _pruned(tables: Tables, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points and nodes that the beams need. The beams' indices are renumbered in place.
+
+    Returns:
+        The points as rows of node and base point, and the nodes as rows of parent, transform and
+        handedness.
+    """
+    kept_points, kept_nodes = (np.zeros(tables.used[k], bool) for k in (tubes.POINTS, tubes.NODES))
+    kept_points[tubes.ORIGIN] = kept_points[beams[:PANEL]] = True
+    node, base = tables.points[np.flatnonzero(kept_points), tubes.NODE :].T.astype(np.int32)
+    kept_nodes[node] = kept_nodes[beams[WEIGHT_NODE]] = True
+    tube_search.mark_ancestors(tables.nodes[: len(kept_nodes), PARENT], kept_nodes)
+    new_point, new_node = (kept.cumsum(dtype=np.int32) - 1 for kept in (kept_points, kept_nodes))
+    beams[:PANEL], beams[WEIGHT_NODE] = new_point[beams[:PANEL]], new_node[beams[WEIGHT_NODE]]
+    rows = np.flatnonzero(kept_nodes)
+    nodes = new_node[tables.nodes[rows, PARENT]], tables.nodes[rows, tubes.TRANSFORM]
+    handedness = tables.maps[rows, tubes.HANDEDNESS].astype(np.int32)
+    return np.array([new_node[node], base]), np.array([*nodes, handedness], np.int32)
+
+
+def _find_beams(
+    geometry: Geometry, bases: np.ndarray, panels: Panels, cutoff: float, sizes: range
+) -> tuple[np.ndarray, np.ndarray, BeamTable, float]:
+    """The points, nodes, beams and dropped measure of the first attempt that fits its tables."""
+    groove, strengths = _scene_of(geometry), np.array([1.0, *geometry.accommodation])
+    sources = np.flatnonzero(groove.wanted.any(axis=1))
     # Along a curved mirror, tubes multiply far faster than its pieces do.
-    finest = cutoff * max(len(emits) / 20, 1.0) ** 2
-    sources, used = np.flatnonzero(wanted.any(axis=1)), np.zeros(3, np.int64)
+    finest = cutoff * max(len(strengths) / 20, 1.0) ** 2
     for size, cutoff, allowed in _attempts(sizes, finest):
         room = Capacity.of(size)
-        # The walk also visits what the plan leaves out.
-        points, maps = np.empty((2 * room.points, 5)), np.empty((2 * room.nodes, 8))
-        nodes, tubes = np.empty((len(maps), 4), np.int64), np.empty((len(maps), 5), np.int64)
-        points[:2], nodes[0], maps[0] = [[0, 0, 1, 0, 0], [0, 1, 0, 0, 1]], 0, moves[0]
-        tables = points, nodes, maps, tubes, np.empty((6 * len(maps), 4))
-        zeros = geometry.derivatives_at_1
-        dropped = tube_search.walk(*layout, sources, accommodation, zeros, cutoff, tables, used)
+        # The search also visits what the plan leaves out.
+        tables = Tables.empty(bases, 2 * room.points, 2 * room.nodes)
+        dropped = tube_search.trace_tubes(groove, sources, strengths, cutoff, tables)
         if not dropped <= allowed:
             continue
-        beams, fixed = np.empty((BEAM_ROWS, room.beams), np.int32), np.empty((2, room.beams))
-        count, slivers = cut_into_beams(
-            tables, used, bases, cuts.walls, cuts.panel_after, cutoff * lengths,
-            spans, beams, fixed,
-        )  # fmt: skip
+        indices = np.empty((beam_slicing.BEAM_ROWS, room.beams), np.int32)
+        beams = BeamTable(indices, np.empty((2, room.beams)))
+        count, slivers = beam_slicing.cut_into_beams(tables, panels, cutoff, beams)
         if count > 0:
-            points, nodes = points[: used[tube_search.POINTS]], nodes[: used[tube_search.NODES]]
-            found = _pruned(
-                _Found(points, nodes, beams[:, :count], fixed[:, :count], dropped + slivers)
-            )
-            if _size_for(points=len(found.points), nodes=len(found.nodes)) <= LARGEST_SIZE:
-                return found
+            beams = BeamTable(*(table[:, :count] for table in beams))
+            points, nodes = _pruned(tables, beams.indices)
+            if _size_for(points=points.shape[1], nodes=nodes.shape[1]) <= LARGEST_SIZE:
+                return points, nodes, beams, dropped + slivers
     raise SolverLimitError(
         "Rays bounce between this groove's mirrors in too many ways for the Fredholm solver to "
         f"hold in memory. {_TO_TPMC}"
     )
-
-
-def _pruned(found: _Found) -> _Found:
-    """Without the points and nodes that no beam needs."""
-    points, nodes, beams = found[:3]
-    kept_points, kept_nodes = np.zeros(len(points), bool), np.zeros(len(nodes), bool)
-    kept_points[ORIGIN] = kept_points[beams[:PANEL]] = True
-    points = points[kept_points, NODE:].astype(np.int32)
-    kept_nodes[points[:, 0]] = kept_nodes[beams[WEIGHT_NODE]] = True
-    tube_search.mark_ancestors(nodes[:, tube_search.PARENT], kept_nodes)
-    point_index, node_index = np.cumsum(kept_points) - 1, np.cumsum(kept_nodes) - 1
-    beams[:PANEL], beams[WEIGHT_NODE] = point_index[beams[:PANEL]], node_index[beams[WEIGHT_NODE]]
-    nodes = nodes[kept_nodes]
-    points[:, 0], nodes[:, tube_search.PARENT] = (
-        node_index[points[:, 0]],
-        node_index[nodes[:, tube_search.PARENT]],
-    )
-    return found._replace(points=points, nodes=nodes)
 
 
 @functools.lru_cache(maxsize=4)
@@ -219,35 +216,36 @@ def trace(
         )
     ring, accommodation, emits = geometry.walls()
     mesh = build_mesh(ring[1:], accommodation[1:], emits[1:], geometry.gap, resolution)
-    cuts = scene.list_cuts(len(emits), mesh, geometry.drawn_gap, resolution.reach)
-    needs = {"walls": len(emits), "panels": len(mesh.wall) + 1, "bases": len(cuts.panel_after)}
+    bases, ends, after = scene.base_points(len(emits), mesh, geometry.drawn_gap, resolution.reach)
+    needs = {"walls": len(emits), "panels": len(mesh.wall) + 1, "bases": len(after)}
     if _size_for(**needs) > LARGEST_SIZE:
         raise SolverLimitError(
             f"The groove needs {len(mesh.wall)} panels, too many for memory. {_TO_TPMC}"
         )
     walls, widths = np.append(0, mesh.wall), np.append(0.0, np.diff(mesh.edges)[:, 0])
     lengths = widths * segment_lengths(ring)[walls]
-    lengths[FAR_PANEL] = 1.0
-
+    lengths[beam_slicing.FAR_PANEL] = 1.0
     spans = float(min(mouth_span, resolution.angle_span)), float(resolution.angle_span)
-    allowed = range(max(_size_for(**needs), 1), sizes.stop)
-    found = _find_beams(geometry, cuts, lengths, resolution.cutoff, spans, allowed)
-    needs |= {"nodes": len(found.nodes), "points": len(found.points), "beams": found.fixed.shape[1]}
+    points, nodes, beams, dropped = _find_beams(
+        geometry,
+        np.asarray(bases.at(ring, geometry.drawn_gap)),
+        Panels(ends, after, lengths, spans),
+        resolution.cutoff,
+        range(max(_size_for(**needs), 1), sizes.stop),
+    )
+    needs |= {"nodes": nodes.shape[1], "points": points.shape[1], "beams": beams.fixed.shape[1]}
     size = max(_size_for(**needs), sizes.start)
     room = _capacity_for(needs, size)
     plan = Plan(
-        recipe=scene.Recipe(*(_padded(column, room.bases) for column in cuts.recipe)),
-        panel_wall=_padded(walls, room.panels, np.int32),
-        panel_width=_padded(widths, room.panels),
-        parent=_padded(found.nodes[:, tube_search.PARENT], room.nodes, np.int32),
-        move=_padded(found.nodes[:, tube_search.MOVE], room.nodes, np.int32),
-        point_node=_padded(found.points[:, 0], room.points),
-        point_base=_padded(found.points[:, 1], room.points),
-        beams=_batched(found.beams, room.beams),
-        fixed=_batched(found.fixed, room.beams),
-        beams_in_use=np.array(needs["beams"], np.int32),
+        scene.BasePoints(*(_padded(column, room.bases) for column in bases)),
+        _padded(walls.astype(np.int32), room.panels),
+        _padded(widths, room.panels),
+        *_padded(nodes, room.nodes),
+        *_padded(points, room.points),
+        *(_batched(table, room.beams) for table in beams),
+        np.array(needs["beams"], np.int32),
     )
-    return Trace(plan, mesh, size, room.walls, found.dropped)
+    return Trace(plan, mesh, size, room.walls, dropped)
 
 
 def _batched(table: np.ndarray, length: int) -> np.ndarray:

@@ -7,29 +7,79 @@ A fourth column names the point behind the edge to the next row.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ratchetopt._runtime import subroutine
 
 DX, DY, OFFSET, EDGE = range(4)
-# Columns of the table of points: the place in the emitting wall's frame, then how it got there.
+# Columns of `Tables.points`: the position in the source wall's frame, then whose image it is.
 X, Y, W, NODE, BASE = range(5)
 # Point 0 is the frame's origin and point 1 is the wall's normal, at infinity.
 ORIGIN, NORMAL = 0, 1
+# Columns of `Tables.nodes`. DIFFUSE counts the reflections off walls that reflect nothing.
+PARENT, TRANSFORM, DEPTH, DIFFUSE = range(4)
+# Columns of `Tables.maps` after the six of a 2 × 3 affine map.
+HANDEDNESS, WEIGHT = 6, 7
+# Columns of `Tables.tubes`.
+START, COUNT, END_NODE, SOURCE, TARGET = range(5)
+# Entries of `Tables.used`.
+POINTS, NODES, TUBES, CORNERS = range(4)
 MOST_CORNERS = 1024
 _ON_THE_LINE = 2e-13
 
 
+class Tables(NamedTuple):
+    """What the tracer fills. A node is one sequence of mirrors, starting from one source wall.
+
+    Attributes:
+        bases: The points of the groove itself, as rows of (x, y, w).
+        points: Their images.
+        nodes: The tree of reflections. Each node comes after its parent.
+        maps: For each node, the map to its source's frame, and the share of molecules reflected.
+        tubes: Those that have reached a wall, each with its rows of `corners`.
+        corners: The rays at the tubes' corners.
+        used: How many rows of the tables are filled.
+    """
+
+    bases: np.ndarray
+    points: np.ndarray
+    nodes: np.ndarray
+    maps: np.ndarray
+    tubes: np.ndarray
+    corners: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def empty(cls, bases: np.ndarray, points: int, nodes: int) -> "Tables":
+        """With room for this many rows. Node 0, the root of the tree, is the identity."""
+        tables = cls(
+            bases,
+            np.empty((points, 5)),
+            np.empty((nodes, 4), np.int64),
+            np.empty((nodes, 8)),
+            np.empty((nodes, 5), np.int64),
+            np.empty((6 * nodes, 4)),
+            np.array([2, 1, 0, 0]),
+        )
+        tables.points[ORIGIN], tables.points[NORMAL] = (0, 0, 1, 0, ORIGIN), (0, 1, 0, 0, NORMAL)
+        tables.nodes[0], tables.maps[0] = 0, (1, 0, 0, 0, 1, 0, 1, 1)
+        return tables
+
+
 @subroutine
-def place(
-    points: np.ndarray, index: int, maps: np.ndarray, node: int, bases: np.ndarray, base: int
-) -> None:
-    """Write the image of a base point, seen through the mirrors of `node`, as a row of `points`."""
-    x, y, w = bases[base, X], bases[base, Y], bases[base, W]
-    points[index, X] = maps[node, 0] * x + maps[node, 1] * y + maps[node, 2] * w
-    points[index, Y] = maps[node, 3] * x + maps[node, 4] * y + maps[node, 5] * w
-    points[index, W], points[index, NODE], points[index, BASE] = w, node, base
+def write_image(tables: Tables, node: int, base: int) -> int:
+    """Write a base point's image to the first free row of `points`, and return that row.
+
+    The row stays free until the caller counts it as used.
+    """
+    points, maps, row = tables.points, tables.maps, tables.used[POINTS]
+    x, y, w = tables.bases[base, X], tables.bases[base, Y], tables.bases[base, W]
+    points[row, X] = maps[node, 0] * x + maps[node, 1] * y + maps[node, 2] * w
+    points[row, Y] = maps[node, 3] * x + maps[node, 4] * y + maps[node, 5] * w
+    points[row, W], points[row, NODE], points[row, BASE] = w, node, base
+    return row
 
 
 @subroutine
@@ -102,7 +152,7 @@ def measure(rows: np.ndarray, start: int, count: int, points: np.ndarray) -> flo
 
 
 @subroutine
-def set_row(table: np.ndarray, row: int, values: tuple[int, ...]) -> None:
+def set_row(table: np.ndarray, row: int, values: tuple[float, ...]) -> None:
     """`table[row] = values`, which would take numba seconds to compile."""
     for column, value in enumerate(values):
         table[row, column] = value
