@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from ratchetopt.errors import InputError
 from ratchetopt.model.arrays import Array
+from ratchetopt.model.engine import Engine
+from ratchetopt.model.outline import segment_lengths
 from ratchetopt.model.pytrees import Value
 from ratchetopt.model.quantities import magnitude
 
@@ -83,3 +85,18 @@ class Flux(Value):
 
     def __repr__(self) -> str:
         return f"Flux({len(self.walls)} panels)"
+
+
+def histogram_flux(engine: Engine, shares: np.ndarray) -> Flux:
+    """The flux that puts these shares [segment, bin] of the scatterings into each bin."""
+    (count, bins), fixed = shares.shape, engine.groove.segment_count
+    lengths = [segment_lengths(np.asarray(groove.vertices)) for groove in engine.grooves.values()]
+    moving = FIRST_MOVING_SEGMENT - np.arange(count - fixed)
+    if engine.moving_groove is None:
+        lengths, moving = [*lengths, np.ones(1)], np.array([MOVING])
+    cuts = np.linspace(0, 1, bins + 1)
+    return Flux(
+        np.repeat(np.append(np.arange(fixed), moving), bins),
+        np.tile(np.column_stack([cuts[:-1], cuts[1:]]), (count, 1)),
+        (shares * bins / np.hstack(lengths)[:, None]).reshape(-1, 1),
+    )

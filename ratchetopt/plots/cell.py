@@ -197,6 +197,7 @@ def draw_arrows(ax: Axes, places: np.ndarray, vectors: np.ndarray) -> float:
             width=0.014,
             minlength=0,
             zorder=4,
+            clip_on=False,
         )
     return longest
 

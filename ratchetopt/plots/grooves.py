@@ -13,7 +13,7 @@ from ratchetopt.model.checks import checked_count
 from ratchetopt.model.device import Device
 from ratchetopt.model.drawn_walls import Pen
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.flux import Flux
+from ratchetopt.model.flux import Flux, histogram_flux
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_or_new
@@ -94,6 +94,7 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     """Draw the flux of molecules along the walls, in the walls' own colours.
 
     Like segments that follow each other share a curve. A Monte Carlo run's bins have error bars.
+    A result that has only loads shows each segment's mean.
 
     Args:
         result: From a solver, or a design.
@@ -105,10 +106,10 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: If the result has no flux.
     """
-    result = result.performance if isinstance(result, Design) else result
-    flux, errors = getattr(result, "flux", None), getattr(result, "flux_stderr", None)
-    if not isinstance(flux, Flux):
+    if (flux := flux_of(result)) is None:
         raise InputError(f"Expected a design or a solver's result, not a {type(result).__name__}.")
+    result = result.performance if isinstance(result, Design) else result
+    errors = getattr(result, "flux_stderr", None)
     ax = axes_or_new(ax)
     colours: list[str] = []
     for name, pen, lengths in _stretches(flux, getattr(result, "engine", None)):
@@ -129,6 +130,17 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     if len(colours) <= _MOST_LABELS:
         ax.legend(fontsize="small", frameon=False)
     return ax
+
+
+def flux_of(result: Performance | Design) -> Flux | None:
+    """A result's flux, or else each segment's mean flux from its loads, or else None."""
+    result = result.performance if isinstance(result, Design) else result
+    if isinstance(flux := getattr(result, "flux", None), Flux):
+        return flux
+    engine = getattr(result, "engine", None)
+    if not isinstance(engine, Engine) or (loads := getattr(result, "loads", None)) is None:
+        return None
+    return histogram_flux(engine, loads[["arrivals"]].to_numpy())
 
 
 def _stretches(flux: Flux, engine: Engine | None) -> list[tuple[str, Pen, dict[int | str, float]]]:

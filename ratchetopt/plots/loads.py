@@ -81,7 +81,7 @@ def plot_loads(
     if len(segments) <= _MOST_NUMBERS:
         _number_segments(ax, segments, forces[:, 0])
         title += "\nNumbers: its part along x"
-    ax.set_title(title, fontsize="small")
+    ax.set_title(title, fontsize="small", pad=22)
     return ax
 
 

@@ -12,7 +12,7 @@ import ratchetopt as ro
 from ratchetopt.design.result.design import Design
 from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.curves import draw_curve, plot_history, plot_map, plot_pareto
-from ratchetopt.plots.grooves import plot_flux, plot_groove
+from ratchetopt.plots.grooves import flux_of, plot_flux, plot_groove
 from ratchetopt.plots.labels import has_si, label, scale, shown_result
 from ratchetopt.solvers.registry import checker_for
 
@@ -34,10 +34,12 @@ def _is_tall(design: Design) -> bool:
 def design_figure(design: Design, search: "Exploration | None" = None) -> Figure:
     """The walls, their flux, and the history of `search` or else of the design itself."""
     figure = Figure(figsize=(9, 7), layout="constrained")
-    axes = figure.subplot_mosaic("AB;AC" if _is_tall(design) else "AA;BC")
+    layout, has_flux = "AB;AC" if _is_tall(design) else "AA;BC", flux_of(design) is not None
+    axes = figure.subplot_mosaic(layout if has_flux else layout.replace("B", "C"))
     plot_groove(design, axes["A"])
     figure.suptitle(str(getattr(design.reported, "estimate", design.reported)), fontsize="medium")
-    plot_flux(design, axes["B"])
+    if has_flux:
+        plot_flux(design, axes["B"])
     plot_history(search or design, axes["C"])
     return figure
 

@@ -79,10 +79,12 @@ def test_any_result_with_fields_is_drawn(arrows):
 def test_an_engine_with_collisions_and_a_mixture_is_drawn():
     rough = ro.Mixture([0.7, 0.3], [HELIUM, ro.ElasticDiffuse()])
     engine = engine_of("triangle gap monatomic").replace(surface=rough, rarefaction=0.5)
-    result, axes = ro.shakhov(engine, "coarse"), Figure().subplots(3)
+    result, axes = ro.shakhov(engine, "coarse"), Figure().subplots(4)
     assert ro.plot_gas(result, ax=axes[0]).get_title() == "Streamlines"
     heats = ro.plot_loads(result, ax=axes[1]).collections[0].get_array()
     assert heats[:2].sum() == pytest.approx(result.heat)
+    on_flat_wall = ro.plot_flux(result, axes[3]).lines[0].get_ydata()
+    np.testing.assert_allclose(on_flat_wall, result.loads["arrivals"].iloc[-1])
     legend = ro.plot_groove(engine, axes[2]).get_legend()
     assert legend.get_texts()[-1].get_text() == "free molecule"
 

@@ -5,8 +5,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from ratchetopt.model.engine import Engine
-from ratchetopt.model.flux import FIRST_MOVING_SEGMENT, MOVING, Flux
-from ratchetopt.model.outline import segment_lengths
+from ratchetopt.model.flux import Flux, histogram_flux
 from ratchetopt.solvers.monte_carlo.statistics import (
     HEAT,
     NORMAL,
@@ -51,24 +50,9 @@ def wall_results(engine: Engine, tallies: WallTallies, means: Means) -> WallResu
     arrivals = np.vstack([shares[None], deviations]).sum(axis=2, keepdims=True)
     loads = np.dstack([_balanced_loads(engine, tallies, means), arrivals])
     return WallResults(
-        flux=_histogram(engine, shares),
-        flux_stderr=_histogram(engine, np.linalg.norm(deviations, axis=0)),
+        flux=histogram_flux(engine, shares),
+        flux_stderr=histogram_flux(engine, np.linalg.norm(deviations, axis=0)),
         load_values=np.stack([loads[0], np.linalg.norm(loads[1:], axis=0)]),
-    )
-
-
-def _histogram(engine: Engine, shares: np.ndarray) -> Flux:
-    """The flux that puts these shares [segment, bin] of the scatterings into each bin."""
-    (count, bins), fixed = shares.shape, engine.groove.segment_count
-    lengths = [segment_lengths(np.asarray(groove.vertices)) for groove in engine.grooves.values()]
-    moving = FIRST_MOVING_SEGMENT - np.arange(count - fixed)
-    if engine.moving_groove is None:
-        lengths, moving = [*lengths, np.ones(1)], np.array([MOVING])
-    cuts = np.linspace(0, 1, bins + 1)
-    return Flux(
-        np.repeat(np.append(np.arange(fixed), moving), bins),
-        np.tile(np.column_stack([cuts[:-1], cuts[1:]]), (count, 1)),
-        (shares * bins / np.hstack(lengths)[:, None]).reshape(-1, 1),
     )
 
 
