@@ -108,7 +108,7 @@ class _Search:
         return name
 
     def _function_parts(self, function: FunctionType) -> object:
-        """Its code, and the values of the names in it, such as `moves` in `scene.moves`."""
+        """Its code, and the values of the names in it, those of the form `module.name` included."""
         names = dict.fromkeys(_names_in(function.__code__))
         # A function may import what it needs by itself.
         imported = (importlib.import_module(n) for n in names if n.startswith(f"{__package__}."))

@@ -1,4 +1,4 @@
-"""Measure every speed and memory target in one run, on Linux. It takes about 20 minutes."""
+"""Measure every speed and memory target on Linux, all in one run or group by group."""
 
 import argparse
 import json
@@ -8,90 +8,25 @@ import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from benchmark_plan import RATIOS, Task, groups
 from benchmark_timing import Samples
 from tqdm import tqdm
 
-SIZES = {"mirror": (8, 32, 128), "two mirrors": (8, 16, 32), "fins": (2, 8, 16, 32)}
 
-
-class Task(NamedTuple):
-    """A function of benchmark_solvers or benchmark_waiting, to run in a process of its own."""
-
-    function: str
-    arguments: tuple[object, ...] = ()
-    cores: int = 1
-
-    def measure(self) -> Samples:
-        module, name = self.function.split(".")
-        call = (
-            f"import json, benchmark_{module} as m; print(json.dumps(m.{name}(*{self.arguments})))"
-        )
-        allowed = sorted(os.sched_getaffinity(0))[: self.cores]
-        done = subprocess.run(
-            [sys.executable, "-c", call],
-            cwd=Path(__file__).parent,
-            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-            stdout=subprocess.PIPE,
-            check=True,
-        )
-        return json.loads(done.stdout)
-
-
-class Ratio(NamedTuple):
-    """One row: the ratio of two of a task's timings, and its target, such as "≤ 6"."""
-
-    what: str
-    task: str
-    top: str
-    bottom: str
-    target: str
-
-
-RATIOS = (
-    Ratio("`optimize`, empty caches / JAX's own start", "start-up", "cold", "jax", "≤ 6"),
-    Ratio("`optimize`, warm / JAX's own start", "start-up", "warm", "jax", "≤ 2.5"),
-    Ratio("cold `evaluate` / cold `optimize`", "start-up", "evaluate", "cold", "≤ 1"),
-    Ratio("100 trials of `explore` / plain Optuna", "trials", "ours", "plain", "≤ 1.5"),
-    Ratio("a sweep of 200 speeds / 200 new shapes", "speeds", "sweep", "shapes", "≤ 0.25"),
-    Ratio("SPARTA / TPMC, triangle to 1%", "sparta triangle", "sparta", "ours", "≥ 60"),
-    Ratio("SPARTA / TPMC, fins under a flat wall to 1%", "sparta fins", "sparta", "ours", "≥ 10"),
-    Ratio("SPARTA to 0.1% / gradient, 8 pieces", "sparta mirror", "sparta", "ours", "≥ 5000"),
-    Ratio("gradient / value, 8 pieces", "gradients", "8", "8, value", "≤ 4"),
-    Ratio("gradient, 64 pieces / 8", "gradients", "64", "8", "≤ 12"),
-    Ratio("gradient, two 8-piece grooves / one", "gradients", "two mirrors", "8", "≤ 10"),
-    Ratio("gradient, two fins / 8 pieces", "gradients", "fins", "8", "≤ 50"),
-    Ratio("TPMC, one thread / two", "tpmc", "one", "two", "≥ 1.8"),
-    Ratio("TPMC, 1,000 segments / 10", "tpmc", "many", "one", "≤ 4"),
-    Ratio("memory late / early, many shapes", "many shapes", "late", "early", "≤ 1.05"),
-    Ratio("memory late / early, many trials", "many trials", "late", "early", "≤ 1.05"),
-)
-
-
-def plan(sparta: str | None, postgres: str | None, quick: bool) -> dict[str, Task]:
-    rounds, shapes, trials = (2, 60, 120) if quick else (5, 1000, 600)
-    tasks = {
-        "gradients": Task("solvers.gradients", (2 * rounds,)),
-        "speeds": Task("solvers.speeds", (rounds,)),
-        "tpmc": Task("solvers.tpmc", (rounds,), cores=2),
-        "compilations": Task("solvers.compilations", cores=2),
-        "convergence": Task("solvers.convergence"),
-        "many shapes": Task("solvers.many_shapes", (shapes,)),
-        "start-up": Task("waiting.start_up", (min(rounds, 3),), cores=2),
-        "trials": Task("waiting.trials", (rounds,), cores=2),
-        "many trials": Task("waiting.many_trials", (trials,), cores=2),
-    }
-    for case in ("triangle", "fins", "mirror") if sparta else ():
-        tasks[f"sparta {case}"] = Task("solvers.against_sparta", (sparta, case, rounds))
-    for kind, sizes in SIZES.items():
-        tasks |= {
-            f"{kind} {n}": Task("solvers.growth", (kind, n)) for n in sizes[: 1 if quick else 9]
-        }
-    return tasks | (
-        {"database": Task("waiting.database", (postgres, rounds), 2)} if postgres else {}
+def measure(task: Task, most_cores: int) -> Samples:
+    module, name = task.function.split(".")
+    call = f"import json, benchmark_{module} as m; print(json.dumps(m.{name}(*{task.arguments})))"
+    allowed = sorted(os.sched_getaffinity(0))[: min(task.cores, most_cores)]
+    done = subprocess.run(
+        [sys.executable, "-c", call],
+        cwd=Path(__file__).parent,
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        stdout=subprocess.PIPE,
+        check=True,
     )
+    return json.loads(done.stdout)
 
 
 def spread(values: Iterable[float]) -> str:
@@ -110,7 +45,7 @@ def table(header: str, rows: Iterable[Iterable[object]]) -> str:
 def ratio_rows(measured: dict[str, Samples]) -> Iterator[tuple[str, ...]]:
     for what, task, top, bottom, target in RATIOS:
         if task not in measured:
-            yield what, "skipped", target, "", ""
+            yield what, "not run", target, "", ""
             continue
         above, below = (np.array(measured[task][name]) for name in (top, bottom))
         excess = np.median(above / below) - float(target[2:])
@@ -122,15 +57,14 @@ def ratio_rows(measured: dict[str, Samples]) -> Iterator[tuple[str, ...]]:
 def report(measured: dict[str, Samples]) -> str:
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     sizes = (
-        (name, spread(samples["both"]), f"{samples['peak'][0]:.2f}")
+        (name, spread(times), f"{samples['peak'][0]:.2f}")
         for name, samples in measured.items()
-        if "both" in samples
+        if (times := samples.get("seconds") or samples.get("both"))
     )
     parts = [
         f"{processor[1] if processor else 'This machine'}, {len(os.sched_getaffinity(0))} cores.\n",
         table("ratio; measured; target; holds; seconds or GB", ratio_rows(measured)),
-        table("shape and pieces; value and gradient (s); peak (GB)", sizes),
-        f"Compilations: {measured.get('compilations', 'skipped')}",
+        table("growth; seconds; peak (GB)", sizes),
     ]
     if "database" in measured:
         rates = 1 / np.array(measured["database"]["ours"])
@@ -149,26 +83,43 @@ def plot(methods: Samples, path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
+def existing(path: str) -> str:
+    if not Path(path).exists():
+        raise argparse.ArgumentTypeError(f"{path} does not exist")
+    return str(Path(path).resolve())
+
+
 def main() -> None:
+    names = list(groups(1, None, None, None))
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sparta", help="the path of a SPARTA binary, or its rows are skipped")
+    parser.add_argument("--sparta", type=existing, help="a SPARTA binary, or its rows are skipped")
     parser.add_argument("--postgres", help="the URL of a scratch database, or its row is skipped")
-    parser.add_argument("--quick", action="store_true", help="fewer rounds, shapes and trials")
-    parser.add_argument("--only", nargs="+", metavar="TASK", help="redo these, such as start-up")
+    parser.add_argument("--baseline", type=existing, help="another checkout to compare with")
+    parser.add_argument("--rounds", type=int, default=5, help="how often to time each side")
+    parser.add_argument("--quick", action="store_const", const=2, dest="rounds", help="two rounds")
+    parser.add_argument("--one-core", action="store_true", help="CPU time only, for a busy machine")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help=f"tasks, or groups: {names}")
     parser.add_argument("--output", type=Path, default=Path("runs/benchmark"))
     options = parser.parse_args()
-    sparta = options.sparta and str(Path(options.sparta).resolve(strict=True))
-    tasks = plan(sparta, options.postgres, options.quick)
-    if unknown := set(options.only or ()) - tasks.keys():
-        parser.error(f"there is no task {unknown.pop()!r}; choose from {', '.join(tasks)}")
+    plan = groups(options.rounds, options.sparta, options.postgres, options.baseline)
+    chosen = set(options.only or plan)
+    if unknown := chosen - {name for group, tasks in plan.items() for name in (group, *tasks)}:
+        parser.error(f"there is no task or group {unknown.pop()!r}; try {', '.join(plan)}")
+    tasks = {
+        name: task
+        for group, members in plan.items()
+        for name, task in members.items()
+        if chosen & {group, name} and None not in task.arguments
+        if not (options.one_core and name.endswith("threads"))
+    }
     options.output.mkdir(parents=True, exist_ok=True)
     stored = options.output / "measured.json"
     measured = json.loads(stored.read_text()) if options.only and stored.exists() else {}
-    for name in tqdm(options.only or tasks, disable=None):
-        measured[name] = tasks[name].measure()
+    for name, task in tqdm(tasks.items(), disable=None):
+        measured[name] = measure(task, 1 if options.one_core else 2)
         stored.write_text(json.dumps(measured) + "\n")
     print(report(measured))
-    if "convergence" in measured:
+    if "convergence" in tasks:
         plot(measured["convergence"], options.output / "error_against_time.png")
 
 

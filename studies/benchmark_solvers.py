@@ -1,10 +1,11 @@
-"""The benchmark's measurements of the two solvers. Every call of Fredholm gets a new shape."""
+"""The benchmark's measurements of Fredholm and TPMC. Every call of Fredholm gets a new shape."""
 
 import itertools
 import math
 import re
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -59,20 +60,39 @@ def on_new_shapes(engine: ro.Engine, *, gradient: bool = True) -> Call:
     )
 
 
-def gradients(rounds: int) -> Samples:
+def monte_carlo_engine(case: str) -> ro.Engine:
+    engines = {"triangle": CLOSED.replace(gap=0.1), "fins": ro.Engine(fin(2), 0.15, 0.1)}
+    return engines.get(case, engine_of("mirror", 8)).replace(degrees_of_freedom=3)
+
+
+def to_one_percent(engine: ro.Engine) -> Call:
+    seeds = itertools.count()
+    return lambda: ro.tpmc(engine, rtol=0.01, seed=next(seeds), threads=1)
+
+
+def solver_calls() -> dict[str, Call]:
+    """The calls that a design repeats. Those of Fredholm give the gradient too, but for one."""
     eight = engine_of("mirror", 8)
-    calls = {
+    triangle = jax.value_and_grad(lambda a: ro.fredholm(CLOSED.replace(alpha_deg=a)).efficiency)
+    return {
         "8": on_new_shapes(eight),
         "8, value": on_new_shapes(eight, gradient=False),
         "64": on_new_shapes(engine_of("mirror", 64)),
         "two mirrors": on_new_shapes(engine_of("two mirrors", 8)),
         "fins": on_new_shapes(engine_of("fins", 2)),
+        "triangle": lambda: jax.block_until_ready(triangle(RANDOM.uniform(24, 26))),
+        "tpmc triangle": to_one_percent(monte_carlo_engine("triangle")),
+        "tpmc fins": to_one_percent(monte_carlo_engine("fins")),
     }
-    return in_turns(rounds, 3, **calls)
+
+
+def gradients(rounds: int) -> Samples:
+    calls = solver_calls()
+    return in_turns(rounds, 3, **{name: calls[name] for name in calls if "tpmc" not in name})
 
 
 def growth(kind: str, pieces: int) -> Samples:
-    return in_turns(3, both=on_new_shapes(engine_of(kind, pieces))) | {"peak": peak_gb()}
+    return in_turns(3, seconds=on_new_shapes(engine_of(kind, pieces))) | {"peak": peak_gb()}
 
 
 def many_shapes(count: int) -> Samples:
@@ -100,27 +120,22 @@ def _sparta(
     with tempfile.TemporaryDirectory() as folder:
         options = {"collisions": hits, "particles": particles, "seed": seed, "ranks": 1}
         deck = ro.write_sparta(engine, folder, **options)
-        subprocess.run([binary, "-in", deck.name, "-screen", "none"], cwd=folder, check=True)
+        command, start = [binary, "-in", deck.name, "-screen", "none"], time.perf_counter()
+        # SPARTA reports the time on the wall, of which it may have had only a share.
+        spent = seconds(lambda: subprocess.run(command, cwd=folder, check=True))
+        share = spent / (time.perf_counter() - start)
         log, result = Path(folder, "log.sparta").read_text(), ro.read_sparta(folder)
     kinds = "collides", "SurfColl occurs"
     hits = sum(int(re.findall(rf"{kind} += (\d+)", log)[-1]) for kind in kinds)
     error = result.stderr.efficiency / result.efficiency
-    return hits / float(re.findall(r"Loop time of (\S+)", log)[-1]), hits * (error / 0.01) ** 2
+    loop = share * float(re.findall(r"Loop time of (\S+)", log)[-1])
+    return hits / loop, hits * (error / 0.01) ** 2
 
 
 def against_sparta(binary: str, case: str, rounds: int) -> Samples:
     """SPARTA's time to an error is its own speed in each round, at the variance of all rounds."""
-    engine = {
-        "triangle": CLOSED.replace(gap=0.1),
-        "fins": ro.Engine(fin(2), 0.15, 0.1),
-        "mirror": engine_of("mirror", 8),
-    }[case].replace(degrees_of_freedom=3)
-    seeds, error = itertools.count(), 0.001 if case == "mirror" else 0.01
-
-    def sampled() -> None:
-        ro.tpmc(engine, rtol=error, seed=next(seeds), threads=1)
-
-    call = on_new_shapes(engine) if case == "mirror" else sampled
+    engine, error = monte_carlo_engine(case), 0.001 if case == "mirror" else 0.01
+    call = on_new_shapes(engine) if case == "mirror" else to_one_percent(engine)
     call()
     ours, rates, needed = [], [], []
     for seed in range(rounds):
@@ -133,31 +148,16 @@ def against_sparta(binary: str, case: str, rounds: int) -> Samples:
     return {"ours": ours, "sparta": theirs.tolist()}
 
 
-def tpmc(rounds: int) -> Samples:
-    def run(engine: ro.Engine, threads: int = 1) -> Call:
-        return lambda: ro.tpmc(engine, 6e7, threads=threads)
-
-    return in_turns(
-        rounds,
-        one=run(engine_of("mirror", 9)),
-        two=run(engine_of("mirror", 9), threads=2),
-        many=run(engine_of("mirror", 999)),
-    )
+def _long_run(pieces: int, threads: int = 1) -> Call:
+    return lambda: ro.tpmc(engine_of("mirror", pieces), 3e7, threads=threads)
 
 
-def compilations() -> Samples:
-    events: list[str] = []
-    jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+def tpmc_threads(rounds: int) -> Samples:
+    return in_turns(rounds, one=_long_run(9), two=_long_run(9, threads=2))
 
-    def count(function: Call) -> list[float]:
-        events.clear()
-        function()
-        return [sum(event.endswith("backend_compile_duration") for event in events)]
 
-    during = count(lambda: ro.design_profile(ro.Engine(ro.Triangle(20)), 16, check=False))
-    slope = jax.grad(lambda a, *rest: ro.fredholm(ro.Engine(ro.Triangle(a), *rest)).efficiency)
-    slope(20.0, 0.05, 0.1, 4.0)
-    return {"design": during, "new values": count(lambda: slope(23.0, 0.07, 0.15, 3.0))}
+def tpmc_segments(rounds: int) -> Samples:
+    return in_turns(rounds, few=_long_run(9), many=_long_run(999))
 
 
 def convergence() -> Samples:

@@ -1,6 +1,9 @@
 """How the benchmark times things: in turns, so that a drift of the machine cancels in a ratio."""
 
+import os
 import resource
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -10,10 +13,24 @@ import numpy as np
 Samples = dict[str, list[float]]
 
 
+def _clock() -> float:
+    """On one core, the CPU time of this process and its children, which other jobs do not swell."""
+    if len(os.sched_getaffinity(0)) > 1:
+        return time.perf_counter()
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def seconds(function: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    start = _clock()
     function()
-    return time.perf_counter() - start
+    return _clock() - start
+
+
+def run_python(words: list[object], folder: str, settings: dict[str, str]) -> None:
+    """Run Python quietly in a folder, with some more environment variables."""
+    command, environment = [sys.executable, *map(str, words)], os.environ | settings
+    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
 
 
 def in_turns(rounds: int, repeats: int = 1, **functions: Callable[[], object]) -> Samples:

@@ -1,9 +1,6 @@
 """The benchmark's measurements of what surrounds the solvers: start-up, and Optuna's studies."""
 
 import itertools
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import uuid
@@ -13,7 +10,7 @@ from pathlib import Path
 
 import optuna
 import psutil
-from benchmark_timing import Samples, early_and_late, in_turns
+from benchmark_timing import Samples, early_and_late, in_turns, run_python
 
 import ratchetopt as ro
 
@@ -27,9 +24,7 @@ def start_up(rounds: int) -> Samples:
     with tempfile.TemporaryDirectory() as folder:
 
         def run(*words: object, cache: object = "warm") -> None:
-            environment = os.environ | {"RATCHETOPT_CACHE": f"{folder}/{cache}"}
-            options = {"cwd": folder, "env": environment, "capture_output": True}
-            subprocess.run([sys.executable, *words], check=True, **options)
+            run_python([*words], folder, {"RATCHETOPT_CACHE": f"{folder}/{cache}"})
 
         return in_turns(
             rounds,
