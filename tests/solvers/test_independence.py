@@ -27,6 +27,7 @@ def test_the_solvers_share_no_physics():
     described = [f"ratchetopt.model.{name}." for name in SHARED.split()]
     for solver, allowed in {
         "tpmc": [*described, "ratchetopt.solvers.monte_carlo."],
+        "dsmc": [*described, "ratchetopt.solvers.monte_carlo."],
         "monte_carlo": described,
         "fredholm": ["ratchetopt.model."],
     }.items():

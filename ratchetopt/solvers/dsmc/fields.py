@@ -35,11 +35,8 @@ def map_gas(replicas: Replicas, columns: int, threads: int | None) -> GasFields:
     zones = np.array([grids[0].zones, grids[-1].zones])
     moving = grids[1].sums if len(grids) > 1 else np.zeros((stretches * count, 0, 0, 0))
 
-    def normal_momentum() -> np.ndarray:
-        return -replicas.tallies.loads[:, :, engine.groove.segment_count :, 1].sum(axis=(1, 2))
-
     steps = math.ceil(max(replicas.steps, _LEAST_SAMPLES / molecules) / stretches)
-    normal = [normal_momentum()]
+    normal = [replicas.normal_momentum().sum(axis=1)]
     with thread_pool(threads) as thread_map, progress("Fields", stretches * steps, "steps") as bar:
         for groups in np.arange(stretches * count).reshape(stretches, count):
             sums = [FieldSums(grids[0].sums[group], moving[group], zones) for group in groups]
@@ -51,5 +48,5 @@ def map_gas(replicas: Replicas, columns: int, threads: int | None) -> GasFields:
                     min(end, longest, BATCHES * replicas.batch_steps), thread_map, sums
                 )
                 bar.update(replicas.steps - start)
-            normal.append(normal_momentum())
+            normal.append(replicas.normal_momentum().sum(axis=1))
     return gas_fields(engine, grids, gap, np.diff(normal, axis=0).ravel())

@@ -14,8 +14,9 @@ from ratchetopt.solvers.monte_carlo.statistics import relative_error
 from ratchetopt.solvers.monte_carlo.stopping import DEFAULT_CAP, run_until
 from ratchetopt.solvers.protocols import StopEarly
 
-# A run whose `rtol` is out of reach within the default cap ends after this many wall collisions.
-_LEAST_BEFORE_GIVING_UP = 2 * 10**7
+# A run whose `rtol` is out of reach within the default cap still gets this many wall collisions,
+# or this many moves of a molecule. Either takes about ten seconds on one core.
+_LEAST_COLLISIONS, _LEAST_MOVES = 2 * 10**7, 3 * 10**8
 
 
 def dsmc(
@@ -63,8 +64,10 @@ def dsmc(
         >>> round(ro.dsmc(engine, rtol=0.02).heat, 1)
         0.5
     """
-    result = _simulate(Dsmc(rtol, threads, cast(bool, fields)), engine, seed, collisions)
-    warn_if_unmakeable(cast(Engine, result.engine))
+    solver, columns = Dsmc(rtol, threads), field_columns(fields)
+    run = solver.start(engine, seed)
+    warn_if_unmakeable(run.replicas.engine)
+    result = _finish(run, solver, columns, collisions)
     warn_of_doubts(result.doubts)
     return result
 
@@ -93,7 +96,7 @@ class Dsmc(MonteCarloSolver):
         return DsmcRun(engine, seed, self.rtol)
 
     def performance_until(self, engine: Engine, seed: int, stop_early: StopEarly) -> DsmcResult:
-        return _simulate(self, engine, seed, None, stop_early)
+        return _finish(self.start(engine, seed), self, field_columns(self.fields), None, stop_early)
 
     def prepare(self, engine: Engine) -> None:
         """Load or compile the kernel, which is the same for all engines."""
@@ -101,19 +104,21 @@ class Dsmc(MonteCarloSolver):
             DsmcRun(engine.replace(rarefaction=0.0), 0, 1.0).advance(1, map)
 
 
-def _simulate(
-    solver: Dsmc, engine: Engine, seed: int, cap: int | None, stop_early: StopEarly | None = None
+def _finish(
+    run: DsmcRun, solver: Dsmc, columns: int, cap: int | None, stop_early: StopEarly | None = None
 ) -> DsmcResult:
-    columns, run = field_columns(solver.fields), solver.start(engine, seed)
+    """Take a run to the solver's `rtol`, and then map the gas on this many columns, if any."""
     is_out_of_reach = False
 
     def should_stop(estimate: Estimate, collisions: int) -> bool:
         nonlocal is_out_of_reach
         if stop_early is not None and stop_early(estimate, collisions):
             return True
-        if cap is None and collisions >= _LEAST_BEFORE_GIVING_UP and not run.unsettled():
+        is_long = collisions >= _LEAST_COLLISIONS or run.moves >= _LEAST_MOVES
+        if cap is None and is_long and not run.unsettled():
             # Even if the true value were three standard errors larger.
-            hopeful = 1 / (1 / relative_error(estimate) + 3)
+            error = min(relative_error(estimate), 1.0)
+            hopeful = error / (1 + 3 * error)
             is_out_of_reach = collisions * (hopeful / solver.rtol) ** 2 > DEFAULT_CAP
         return is_out_of_reach
 

@@ -9,6 +9,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import pythoncdt
 import shapely
 
 from ratchetopt.model.engine import Engine
@@ -19,6 +20,8 @@ GAP = 0
 # The two walls. These are also the numbers of two edges, which stand for the gap's two borders.
 FIXED, MOVING = 0, 1
 NONE = -1
+# A square of the quadtree with more of the wall's vertices is divided, down to this level.
+_VERTICES_PER_SQUARE, _DEEPEST_LEVEL = 3, 16
 
 # An edge of one region, which lies on its left. Its normal is a unit vector out of the region, and
 # `distance` is that times any point on it. A molecule that enters a triangle by an edge leaves by
@@ -50,7 +53,7 @@ class Mesh(NamedTuple):
     @property
     def areas(self) -> np.ndarray:
         """[triangle]."""
-        return np.abs(_signed_areas(self.triangles))
+        return shapely.area(shapely.polygons(self.triangles))
 
     def first_edges(self, regions: np.ndarray) -> np.ndarray:
         """An edge of each of these regions."""
@@ -82,15 +85,20 @@ def cavities(vertices: np.ndarray) -> list[shapely.Polygon]:
 
 
 def build_mesh(engine: Engine) -> Mesh:
-    """Triangulate both grooves on their own vertices, and join them to the gap."""
+    """Triangulate both grooves, and join them to the gap."""
     walls = profiles(engine)
-    points = np.vstack(walls)
-    wall_of_point = np.repeat([FIXED, MOVING], [*map(len, walls)])
-    firsts = 0, len(walls[FIXED])
-    ends = [first + tips(vertices) for first, vertices in zip(firsts, walls, strict=True)]
+    points, wall_of_point = np.vstack(walls), np.repeat([FIXED, MOVING], [*map(len, walls)])
+    ends = tips(walls[FIXED]), len(walls[FIXED]) + tips(walls[MOVING])
     pieces = [np.column_stack([numbers[:-1], numbers[1:]]) for numbers in ends]
-    corners = np.vstack([first + _triangulate(v) for first, v in zip(firsts, walls, strict=True)])
     borders = 2 + np.cumsum([0, *map(len, pieces)])
+    corners, wall_points = np.zeros((0, 3), int), len(points)
+    for first, last in np.vstack(pieces):
+        if last > first + 1:
+            ring, added = np.arange(first, last + 1), _inner_points(points[first : last + 1])
+            nodes = np.append(ring, len(points) + np.arange(len(added)))
+            points = np.vstack([points, added])
+            wall_of_point = np.append(wall_of_point, np.full(len(added), wall_of_point[first]))
+            corners = np.vstack([corners, nodes[_triangulate(points[nodes], len(ring))]])
 
     sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2)
     start, end = np.vstack([*pieces, sides]).T
@@ -104,7 +112,7 @@ def build_mesh(engine: Engine) -> Mesh:
     real["distance"] = real["normal_x"] * real["start_x"] + real["normal_y"] * real["start_y"]
     real["wall"] = wall_of_point[start]
     # The fixed wall has one more point than it has segments.
-    real["segment"] = np.where(end == start + 1, start - real["wall"], NONE)
+    real["segment"] = np.where((end == start + 1) & (end < wall_points), start - real["wall"], NONE)
     numbers = {pair: n for n, pair in enumerate(zip(start, end, strict=True), start=2)}
     real["twin"] = [numbers.get(pair, NONE) for pair in zip(end, start, strict=True)]
 
@@ -116,15 +124,34 @@ def build_mesh(engine: Engine) -> Mesh:
     return Mesh(edges, borders, points[corners], wall_of_point[corners[:, 0]])
 
 
-def _triangulate(vertices: np.ndarray) -> np.ndarray:
-    """[triangle, corner]: numbers of the vertices."""
-    numbers = {point: number for number, point in enumerate(map(tuple, vertices.tolist()))}
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(cavities(vertices)))
-    corners = [numbers[x, y] for x, y in shapely.get_coordinates(triangles).tolist()]
-    # In the polygon's own order they run anticlockwise, even where a triangle has no area.
-    return np.sort(np.array(corners, dtype=int).reshape(-1, 4)[:, :3], axis=1)
+def _inner_points(ring: np.ndarray) -> np.ndarray:
+    """Points within a cavity, from the corners of a quadtree over its vertices.
+
+    They keep the triangles at a finely divided wall short. A flight then crosses a number of edges
+    that grows only as the logarithm of the number of segments.
+    """
+    cavity, found = shapely.Polygon(ring), [np.zeros((0, 2))]
+    low, size = ring.min(axis=0), np.ptp(ring, axis=0).max()
+    for _ in range(_DEEPEST_LEVEL):
+        size /= 2
+        squares, counts = np.unique((ring - low) // size, axis=0, return_counts=True)
+        if not len(crowded := squares[counts > _VERTICES_PER_SQUARE]):
+            break
+        points = low + size * (crowded[:, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
+        is_clear = shapely.distance(cavity.exterior, shapely.points(points)) > size / 4
+        found.append(points[is_clear & shapely.contains_xy(cavity, *points.T)])
+    return np.unique(np.vstack(found), axis=0)
 
 
-def _signed_areas(triangles: np.ndarray) -> np.ndarray:
-    first, second = (triangles[:, corner] - triangles[:, 0] for corner in (1, 2))
-    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+def _triangulate(points: np.ndarray, ring_count: int) -> np.ndarray:
+    """[triangle, corner], anticlockwise: the triangles inside the ring of the first points."""
+    ring = np.arange(ring_count, dtype=np.uintc)
+    mesher = pythoncdt.Triangulation(
+        pythoncdt.VertexInsertionOrder.AS_PROVIDED,
+        pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED,
+        0.0,
+    )
+    mesher.insert_vertices(points)
+    mesher.insert_edges(np.column_stack([ring, np.roll(ring, -1)]))
+    mesher.erase_outer_triangles()
+    return mesher.triangles_array()["vertices"].astype(int)

@@ -18,12 +18,14 @@ from ratchetopt.solvers.dsmc.cells import WIDEST_IN_GROOVE
 from ratchetopt.solvers.dsmc.mesh import cavities, profiles
 
 CELL_ERROR, STEP_ERROR = 16 / (45 * math.pi), 32 / (150 * math.pi)
-# The bias to aim at is this share of rtol, up to a limit.
-_SHARE_OF_RTOL, _MOST_CHOSEN_BIAS = 0.25, 0.005
+# The bias to aim at is this share of rtol, within these limits.
+_SHARE_OF_RTOL, _CHOSEN_BIAS = 0.25, (1e-4, 5e-3)
 # To keep the shortest run within this many moves of a molecule (some minutes on one core), the bias
 # may grow up to the second number. An engine that needs more is refused.
 _MOST_MOVES, _MOST_BIAS = 3e10, 0.02
 _MOLECULES_PER_CELL, _LEAST_MOLECULES = 5, 300
+# In periods. Past these, positions are lost in rounding, or the cost overflows.
+_WIDEST_GAP, _SHORTEST_FREE_PATH = 1e9, 1e-9
 _LEAST_REPLICAS, _MOST_REPLICAS = 8, 64
 # About the relaxation times in the shortest run of a replica, and the wall hits that 1% takes.
 _SHORTEST_RUN, _HITS_FOR_ONE_PERCENT = 14, 1e6
@@ -64,13 +66,13 @@ class Scales(NamedTuple):
         speed = mean_speed(temperature)
         rate = 1.25 * float(engine.rarefaction) / temperature ** float(engine.viscosity_exponent)
         wall_path = 4 * (gap + groove_area) / lengths.sum()
-        # The slowest mode spans the gas from one groove's far end to the other's.
-        span = gap + sum(np.hypot(v[:, 0] - 0.5, v[:, 1]).max() for v in walls if len(v) > 2)
-        diffusivity = speed / (rate / speed + 1 / wall_path) / 2
         to_accommodate = wall_path / speed * lengths.sum() / exchange.sum()
-        relaxation_time = to_accommodate + (span / math.pi) ** 2 / diffusivity
+        # Heat diffuses across the gas to a wall, and molecules along it into the grooves.
+        across = max(gap, wall_path / 2)
+        along = gap + sum(np.hypot(v[:, 0] - 0.5, v[:, 1]).max() for v in walls if len(v) > 2)
+        to_diffuse = 2 / (math.pi**2 * speed) * (across**2 * rate / speed + along**2 / wall_path)
         free_path = speed / rate if rate else math.inf
-        return cls(gap, groove_area, temperature, free_path, wall_path, relaxation_time)
+        return cls(gap, groove_area, temperature, free_path, wall_path, to_accommodate + to_diffuse)
 
     @property
     def flight_time(self) -> float:
@@ -116,7 +118,7 @@ def _least_moves(scales: Scales, numerics: Numerics) -> float:
 
 def choose_numerics(scales: Scales, rtol: float) -> Numerics:
     """Numerics whose bias is small beside `rtol`, or the finest that can be afforded."""
-    bias = min(_SHARE_OF_RTOL * rtol, _MOST_CHOSEN_BIAS)
+    bias = float(np.clip(_SHARE_OF_RTOL * rtol, *_CHOSEN_BIAS))
     while _least_moves(scales, numerics_for_bias(scales, bias)) > _MOST_MOVES and bias < _MOST_BIAS:
         bias *= 1.1
     numerics = numerics_for_bias(scales, bias)
@@ -132,10 +134,11 @@ def refusal(engine: Engine) -> str:
     """Why DSMC cannot do this engine, or an empty string if it can."""
     if engine.degrees_of_freedom == 2:
         return "DSMC has no 2D gas. Use ro.tpmc, or set degrees_of_freedom to 3 or 5."
-    if engine.has_wide_gap:
-        return "DSMC needs a finite gap. Use ro.tpmc for the infinite one."
+    if engine.gap > _WIDEST_GAP:
+        return f"DSMC needs a finite gap, of up to {_WIDEST_GAP:g} periods. Use ro.tpmc."
     scales = Scales.of(engine)
-    if _least_moves(scales, numerics_for_bias(scales, _MOST_BIAS)) <= _MOST_MOVES:
+    is_rarefied = scales.free_path > _SHORTEST_FREE_PATH
+    if is_rarefied and _least_moves(scales, numerics_for_bias(scales, _MOST_BIAS)) <= _MOST_MOVES:
         return ""
     if not engine.has_collisions:
         return "This gas would settle too slowly for DSMC. It has no collisions, so use ro.tpmc."

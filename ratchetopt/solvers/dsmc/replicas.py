@@ -77,6 +77,10 @@ class Replicas:
         """How many are complete."""
         return self.steps // self.batch_steps
 
+    def normal_momentum(self) -> np.ndarray:
+        """[replica, batch]: what the moving wall has received."""
+        return -self.tallies.loads[:, :, self.engine.groove.segment_count :, 1].sum(axis=2)
+
     def make_room(self) -> None:
         """Merge the batches if all are full."""
         if self.batches == BATCHES:

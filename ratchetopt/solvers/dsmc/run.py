@@ -102,6 +102,11 @@ class DsmcRun:
         self._averages: Averages | None = None
         self._is_settled = False
 
+    @property
+    def moves(self) -> int:
+        """Molecules times steps so far, which is what the cost of a dense gas goes with."""
+        return self.replicas.gas.molecules.size * self.replicas.steps
+
     def advance(self, most_collisions: int, thread_map: ThreadMap) -> None:
         """Simulate one round. Raises `GeometryError` if the gas runs away."""
         gas, numerics = self.replicas, self._numerics
@@ -142,25 +147,25 @@ class DsmcRun:
         excess = min(statistics.relative_error(self.estimate()) / self._rtol, 10.0) ** 2 - 1
         return max(self._averages.needed / batches, 1 + excess * kept / batches, 1.1)
 
-    def _rarefaction_per_weight(self, loads: np.ndarray) -> float:
-        """From these batches' pressure. Each of N molecules has N - 1 partners to collide with."""
-        gas, molecules = self.replicas, self._numerics.molecules
-        momentum = -loads[:, :, self._engine.groove.segment_count :, 1].sum(axis=2).mean()
-        return float(momentum / (gas.batch_steps * self._numerics.time_step) * (1 - 1 / molecules))
+    def _rarefaction_per_weight(self, momentum: float) -> float:
+        """From the normal momentum in a batch. Each of N molecules has N - 1 partners."""
+        pressure = momentum / (self.replicas.batch_steps * self._numerics.time_step)
+        return float(pressure * (1 - 1 / self._numerics.molecules))
 
     def _next_weight(self, growth: float) -> float:
         """The weight that brings the mean pressure of all that is kept to the engine's δ."""
-        gas, target = self.replicas, float(self._engine.rarefaction)
-        kept = gas.tallies.between(gas.batches // 2, gas.batches)
-        if self._averages is not None:
-            kept = self._averages.kept
-        if not (per_weight := self._rarefaction_per_weight(kept.loads)):
+        gas, found = self.replicas, self._averages
+        if found is None:
+            momentum = gas.normal_momentum()[:, gas.batches // 2 : gas.batches].mean()
+        else:
+            momentum = found.means.values[statistics.NORMAL]
+        if momentum <= 0:
             return gas.weight
-        best = target / per_weight
-        if self._averages is None:
+        best = float(self._engine.rarefaction) / self._rarefaction_per_weight(momentum)
+        if found is None:
             return best
-        shortfall = 1 - kept.weights.mean() / gas.batch_steps / best
-        correction = shortfall * kept.weights.shape[1] / max((growth - 1) * gas.batches, 1)
+        shortfall = 1 - found.kept.weights.mean() / gas.batch_steps / best
+        correction = shortfall * found.kept.weights.shape[1] / max((growth - 1) * gas.batches, 1)
         return best * (1 + float(np.clip(correction, -_MOST_CORRECTION, _MOST_CORRECTION)))
 
     def estimate(self) -> Estimate:
@@ -169,23 +174,35 @@ class DsmcRun:
             return _UNKNOWN
         return statistics.estimate(self._averages.means, float(self._engine.speed))
 
+    def _rarefaction(self, found: Averages) -> float:
+        """The mean δ of the batches that are kept."""
+        weight = found.kept.weights.mean() / self.replicas.batch_steps
+        return float(weight) * self._rarefaction_per_weight(found.means.values[statistics.NORMAL])
+
+    def _misses_rarefaction(self, found: Averages) -> bool:
+        """Whether the error in δ could shift the force or the heat by half a standard error.
+
+        They depend on δ about as much as the share of flights that end in a collision.
+        """
+        if not self._engine.has_collisions:
+            return False
+        share = self._scales.wall_path / (self._scales.wall_path + self._scales.free_path)
+        shift = share * abs(self._rarefaction(found) / float(self._engine.rarefaction) - 1)
+        so_far = self.estimate()
+        return any(
+            shift * abs(getattr(so_far, name)) > getattr(so_far.stderr, name) / 2
+            for name in ("force_ratio", "heat")
+        )
+
     def unsettled(self) -> str:
         """What shows that the errors cannot be trusted yet, or else an empty string."""
-        if self._averages is None or not self._is_settled:
-            return "it is too short beside the time in which the gas relaxes"
-        walls, hits = profiles(self._engine), self._averages.kept.hits.sum(axis=(0, 1, 3))
-        lengths = np.hstack([*map(segment_lengths, walls)])
-        is_top = np.hstack([(v[:-1, 1] == 0) & (v[1:, 1] == 0) for v in walls])
-        # Walls share the hits about by their lengths, and the coldest gets most.
-        temperatures = np.asarray(self._engine.temperatures)
-        fair = (
-            hits.sum()
-            * lengths
-            / lengths.sum()
-            * math.sqrt(temperatures.min() / temperatures.max())
-        )
-        if np.any(is_top & (hits < fair / 4) & (fair > 100)):
-            return "molecules have hardly entered the slit over a flat tooth top"
+        found = self._averages
+        if found is None or not self._is_settled:
+            return "it is too short for the gas to relax. Raise `collisions`, or lower `rtol`"
+        if self._misses_rarefaction(found):
+            return "its pressure has not reached the rarefaction. Raise `collisions`"
+        if _misses_slit(self._engine, found.kept.hits.sum(axis=(0, 1, 3))):
+            return "molecules have hardly entered the slit over a flat tooth top. Widen the gap"
         return ""
 
     def result(self) -> DsmcResult:
@@ -202,25 +219,34 @@ class DsmcRun:
                 f"DSMC had hardly begun after {self.collisions:.3g} collisions. Raise `collisions`."
             )
         estimate, sign = self.estimate(), self.unsettled()
-        wall_rate = self.collisions / (gas.gas.molecules.size * gas.steps * time_step)
+        wall_rate = self.collisions / (self.moves * time_step)
         bias = measured_bias(gas.gas.cells, float(engine.viscosity_exponent), time_step, wall_rate)
         doubts = [
             speed_doubt(engine),
             sign
-            and f"DSMC has not settled after {self.collisions:.3g} collisions: {sign}. The results "
-            "may be off by more than their errors. Raise `collisions`, or lower `rtol`.",
+            and f"DSMC has not settled after {self.collisions:.3g} collisions, so the results may "
+            f"be off by more than their errors: {sign}.",
             f"DSMC's cells and steps leave a bias of about {100 * bias:.2g}%, which is not small "
             f"beside rtol = {self._rtol:g}. Add it to the errors." * (bias > self._rtol / 2),
         ]
-        weight = found.kept.weights.mean() / gas.batch_steps
         return DsmcResult(
             **vars(estimate),
             **wall_results(engine, found.wall_tallies(engine.groove.segment_count), found.means),
             collisions=self.collisions,
             lost=0,
             seed=self._seed,
-            rarefaction=float(weight * self._rarefaction_per_weight(found.kept.loads)),
+            rarefaction=self._rarefaction(found),
             bias=bias,
             engine=engine,
             doubts=tuple(filter(None, doubts)),
         )
+
+
+def _misses_slit(engine: Engine, hits: np.ndarray) -> bool:
+    """Whether a flat stretch that borders on the gap got far too few of the hits [segment]."""
+    walls, temperatures = profiles(engine), np.asarray(engine.temperatures)
+    lengths = np.hstack([*map(segment_lengths, walls)])
+    is_top = np.hstack([(v[:-1, 1] == 0) & (v[1:, 1] == 0) for v in walls])
+    # Walls share the hits by their lengths, to within the ratio of their thermal speeds.
+    fair = hits.sum() * lengths / lengths.sum() * math.sqrt(temperatures.min() / temperatures.max())
+    return bool(np.any(is_top & (hits < fair / 4) & (fair > 100)))

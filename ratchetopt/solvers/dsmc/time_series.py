@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ratchetopt.model.engine import Engine
 from ratchetopt.solvers.dsmc.tallies import Tallies
@@ -96,7 +97,9 @@ def averages(engine: Engine, tallies: Tallies) -> Averages:
     blocks = int(np.clip(count // block, 1, max(_MOST_BLOCKS // replicas, 1)))
     starts = np.arange(blocks) * count // blocks
     deviations = _blocks(means.deviations.reshape(replicas, count, -1), starts)
-    deviations *= math.sqrt(len(deviations) / (len(deviations) - 1))
+    # Widened to Student's t, so that 1.96 errors are a 95% interval with few blocks too.
+    freedom = len(deviations) - 1
+    deviations *= math.sqrt(1 + 1 / freedom) * special.stdtrit(freedom, 0.975) / 1.96
     return Averages(means._replace(deviations=deviations), kept, starts, needed)
 
 
