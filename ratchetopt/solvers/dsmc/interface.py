@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, cast
 
 from ratchetopt.model.engine import Engine, warn_if_unmakeable, warn_of_doubts
+from ratchetopt.model.grooves import Profile
 from ratchetopt.model.performance import Estimate
 from ratchetopt.solvers.dsmc.numerics import refusal
 from ratchetopt.solvers.dsmc.run import DsmcResult, DsmcRun
@@ -100,8 +101,8 @@ class Dsmc(MonteCarloSolver):
 
     def prepare(self, engine: Engine) -> None:
         """Load or compile the kernel, which is the same for all engines."""
-        if not refusal(engine):
-            DsmcRun(engine.replace(rarefaction=0.0), 0, 1.0).advance(1, map)
+        plates = Engine(Profile([[0, 0], [1, 0]], [1]), gap=1, degrees_of_freedom=3)
+        DsmcRun(plates, 0, 1.0).advance(1, map)
 
 
 def _finish(

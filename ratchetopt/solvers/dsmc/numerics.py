@@ -1,9 +1,9 @@
 """The choice of cells, time step and molecules, and the bias that they leave.
 
 Collisions between molecules that are a cell apart, and only at whole steps, carry momentum and heat
-too well. The relative excess is `CELL_ERROR` (Δx / λ)² (Alexander, Garcia and Alder) plus
-`STEP_ERROR` (c Δt / λ)² (Hadjiconstantinou). Walls shorten the flights that do the real transport,
-so here one factor 1 / λ is 1 / λ + 1 / ℓ, with ℓ the mean flight between walls.
+too well. By Green-Kubo theory the relative excess is `CELL_ERROR` (Δx / λ)² plus `STEP_ERROR`
+(c Δt / λ)². Walls shorten the flights that do the real transport, so here one factor 1 / λ is
+1 / λ + 1 / ℓ, with ℓ the mean flight between walls. See "Bias" in docs/theory.md.
 """
 
 import math
