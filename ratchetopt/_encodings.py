@@ -29,7 +29,8 @@ _NOT_ASCII_LINE = re.compile(rb"^[\x00-\x09\x0b-\x7f]*+[\x80-\xff].*", re.MULTIL
 _FOREIGN_WORD = re.compile(rb"[\x80-\x95\x98-\x9f\xa1-\xff]{3}|(?:[\x81-\x84][\x40-\xfc]){2}")
 # Polish and Czech letters, which Windows-1252 would read as signs in the middle of a word.
 _CENTRAL_EUROPEAN = re.compile(
-    rb"[\xa3\xa5\xaf\xb3\xb9\xbe\x8c\x8f\x9f][a-z]|[a-z][\xbf\xb9\x9d]|[a-z]{2}\xb3|\xf8[\xed\xe1]"
+    rb"[\xa3\xa5\xaf\xb3\xb9\xbe\x8c\x8f\x9f][a-z\xea\xf3]|[a-z][\xbf\xb9\x9d]"
+    rb"|[a-z]{2}\xb3|\xf8[\xed\xe1]"
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 

@@ -33,11 +33,11 @@ def one_period(
     if surfaces is None:
         return _cut_or_closed(drawing, period)
     # The surfaces may be listed for the whole drawing, or for the one period that is kept.
-    if dressed := _with_surfaces(drawing, surfaces, is_closed=False, period=period):
-        return _cut_or_closed(dressed, period)
+    if with_surfaces := _with_surfaces(drawing, surfaces, is_closed=False, period=period):
+        return _cut_or_closed(with_surfaces, period)
     drawing = _cut_or_closed(drawing, period)
-    if dressed := _with_surfaces(drawing, surfaces, is_closed=True, period=period):
-        return dressed
+    if with_surfaces := _with_surfaces(drawing, surfaces, is_closed=True, period=period):
+        return with_surfaces
     assert isinstance(surfaces, list) and drawing.pieces is not None
     raise InputError(
         f"one period has {len(np.unique(drawing.pieces[:-1]))} segments, but `walls` gives "
@@ -143,8 +143,8 @@ def _repeats(drawing: Drawing, length: float, shift: float) -> bool:
     along = repeats.arc_lengths(drawing.points)
     later = (along[:-1] + along[1:]) / 2 + length
     later = later[later < along[-1]]
-    walls, twins = drawing.walls, np.searchsorted(along, later) - 1
-    return all(walls[i].is_like(walls[twin]) for i, twin in enumerate(twins))
+    walls, copies = drawing.walls, np.searchsorted(along, later) - 1
+    return all(walls[i].is_like(walls[copy]) for i, copy in enumerate(copies))
 
 
 def _first(drawing: Drawing, length: float, shift: float) -> Drawing:

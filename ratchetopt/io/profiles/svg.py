@@ -8,7 +8,7 @@ import numpy as np
 
 from ratchetopt.errors import InputError
 from ratchetopt.io.profiles.drawing import MOST_POINTS, Drawing, Export, too_many_points
-from ratchetopt.io.profiles.strokes import place
+from ratchetopt.io.profiles.figures import place
 from ratchetopt.io.profiles.wall_names import layer_name, wall_of_layer
 from ratchetopt.io.reading.units import METRES, Sizes
 from ratchetopt.model.drawn_walls import drawn_walls

@@ -34,11 +34,16 @@ _LOOKALIKES = str.maketrans(
 )
 
 
-def clean(cell: str) -> str:
-    """In lower case, without quotes, padding or typographic forms."""
+def normalized(cell: str) -> str:
+    """Without quotes, padding or typographic forms."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
-    return cell.strip().strip("'\"").strip().lower()
+    return cell.strip().strip("'\"").strip()
+
+
+def clean(cell: str) -> str:
+    """Normalized, and in lower case."""
+    return normalized(cell).lower()
 
 
 def _sign_in_front(cell: str) -> str:

@@ -13,6 +13,8 @@ Row = tuple[int, list[str]]
 
 # Titles, other tables and the first of the data must lie within this many rows.
 HEAD_ROWS = 3000
+# Between the cells of a spreadsheet, once it is text. No file has it, so it is never a guess.
+CELL_SEPARATOR = "\x1f"
 # A comma may be a decimal mark, so it comes last and loses every tie.
 _DELIMITERS = "\t;| ,"
 _ALIGNING_TABS = "\t\t"
@@ -28,11 +30,12 @@ class DelimitedText:
     """The rows of a text, split as they are asked for.
 
     Attributes:
-        delimiter: What separates the cells. A space stands for any run of white space.
+        delimiter: What separates the cells. It is found unless it is given. A space stands for any
+            run of white space.
         lines: The first `HEAD_ROWS` lines.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, delimiter: str | None = None) -> None:
         self._text = text
         self.lines = list(itertools.islice(self._lines(), HEAD_ROWS))
         filled = [line for line in self.lines if line.strip()]
@@ -42,7 +45,7 @@ class DelimitedText:
             self._text = _QUOTED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
             self.lines = list(itertools.islice(self._lines(), HEAD_ROWS))
             filled = [line for line in self.lines if line.strip()]
-        self.delimiter = _delimiter(filled[:: len(filled) // _SAMPLED_ROWS + 1])
+        self.delimiter = delimiter or _delimiter(filled[:: len(filled) // _SAMPLED_ROWS + 1])
 
     def _lines(self) -> Iterator[str]:
         for number, line in enumerate(_LINE.finditer(self._text), 1):
@@ -87,10 +90,13 @@ def _rows_of_numbers(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _delimiter(lines: list[str]) -> str:
+    # A sheet may also hold whole lines of text in one column.
+    if _rows_of_numbers(lines, CELL_SEPARATOR):
+        return CELL_SEPARATOR
     found = {delimiter: _rows_of_numbers(lines, delimiter) for delimiter in _DELIMITERS}
     best = max(found, key=lambda delimiter: len(found[delimiter]))
     if not found[best]:
-        return next((d for d in "\t;|," if any(d in line for line in lines)), " ")
+        return next((d for d in CELL_SEPARATOR + "\t;|," if any(d in line for line in lines)), " ")
     if best != "\t":
         return best
     # Rows with as many entries as each other, but in other places, were lined up by hand.

@@ -82,7 +82,7 @@ def header_readings(line: str, cells: list[str] | None) -> Iterator[list[Heading
         cells: As the table's delimiter splits it, or None if that is white space.
     """
     bare = _bare(line)
-    splits = [re.split(r"\s{2,}|\t|\s*[,;]\s*", bare), _words_with_their_units(bare)]
+    splits = [re.split(r"\s{2,}|[\t\x1f]|\s*[,;]\s*", bare), _words_with_their_units(bare)]
     if cells:
         first = _COMMENT_MARK.sub("", clean(cells[0]))
         splits.insert(0, [_LABEL.sub("", first), *cells[1:]])

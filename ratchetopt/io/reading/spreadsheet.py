@@ -1,4 +1,4 @@
-"""Spreadsheets (Excel and OpenDocument), each sheet as tab-separated text."""
+"""Spreadsheets (Excel and OpenDocument), each sheet as delimited text."""
 
 import io
 import itertools
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ratchetopt.errors import InputError
 from ratchetopt.io.reading.cells import UNCOMPUTED
+from ratchetopt.io.reading.delimited import CELL_SEPARATOR
 from ratchetopt.io.reading.sheet_markup import Markup, column_number, read_markup
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -18,12 +19,12 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EXCEL_PLACE = re.compile(rb"""\sr\s*=\s*["']\$?([A-Za-z]*)\$?(\d+)""")
 _ODS_TAG = re.compile(rb"<(?:\w+:)?(table|table-row|(?:covered-)?table-cell|s)([\s/][^<>]*)?>")
 _ODS_REPEAT = re.compile(rb"""(?:-repeated|:c)\s*=\s*["']\+?(\d+)""")
-_SEPARATORS = re.compile(r'[\t\r\n"]')
-_NUMERIC_ROW = re.compile(r"(?:^|\t)-?[\d#][^\t\n]*\t+-?[\d#].*", re.MULTILINE)
+_SEPARATORS = re.compile(rf'[{CELL_SEPARATOR}\r\n"]')
+_NUMERIC_ROW = re.compile(r"(?:^|\x1f)-?[\d#][^\x1f\n]*\x1f+-?[\d#].*", re.MULTILINE)
 
 
 class Sheet(NamedTuple):
-    """A sheet as its program shows it: tab-separated text, with the sheet's own row numbers.
+    """A sheet as its program shows it: delimited text, with the sheet's own row numbers.
 
     `doubts` and `hints` are as in `Source`.
     """
@@ -74,7 +75,7 @@ def _ods_cells(xml: bytes) -> int:
     return total + height * width
 
 
-def _require_modest(raw: bytes) -> None:
+def _require_within_limits(raw: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
             raise InputError(
@@ -108,7 +109,7 @@ def read_sheets(raw: bytes) -> list[Sheet]:
 
     try:
         if raw.startswith(_ZIP):
-            _require_modest(raw)
+            _require_within_limits(raw)
         book, markup = calamine.load_workbook(io.BytesIO(raw)), read_markup(raw)
         return [
             _as_shown(
@@ -160,7 +161,7 @@ def _as_shown(name: str, values: Sequence[Sequence[object]], markup: Markup) -> 
             f"the formula in {_letters(column)}{row + 1} was never computed. Open the file in a "
             "spreadsheet program, recalculate it and save it."
         )
-    text = "\n".join("\t".join(row[first:]) for row in rows)
+    text = "\n".join(CELL_SEPARATOR.join(row[first:]) for row in rows)
     return Sheet(name, text, tuple(doubts), tuple(hints))
 
 

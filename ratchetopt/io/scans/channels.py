@@ -37,6 +37,11 @@ def checked_channel(channel: Channel | None) -> Channel | None:
     return channel
 
 
+def is_other_signal(name: str) -> bool:
+    """Whether a channel's or a column's name says that it is no height."""
+    return bool(_OTHER_SIGNAL.search(clean(name)))
+
+
 def choose_channel(names: Mapping[int, str], wanted: Channel | None) -> tuple[int, list[str]]:
     """The number of the wanted channel or else of the height, and a doubt if that was a guess.
 
@@ -49,7 +54,7 @@ def choose_channel(names: Mapping[int, str], wanted: Channel | None) -> tuple[in
     """
     listed = ", ".join(f"{number} ({name!r})" for number, name in list(names.items())[:12])
     if wanted is None:
-        possible = [i for i, name in names.items() if not _OTHER_SIGNAL.search(clean(name))]
+        possible = [i for i, name in names.items() if not is_other_signal(name)]
         found = [i for i in possible if _HEIGHT.search(clean(names[i]))] or possible
         if not found:
             raise InputError(f"no channel is a height: it has {listed}. Name one as `channel`.")
@@ -73,7 +78,7 @@ def titled_blocks(text: str, header: str) -> list[Block]:
     titles = {}
     for line in re.finditer(rf"\n{re.escape(header.rstrip())}[^\S\n]*\n", text):
         start = text.rfind("\n", 0, line.start()) + 1
-        titles[start] = text[start : line.start()].strip('#%;,"\t ')
+        titles[start] = text[start : line.start()].strip('#%;,"\t\x1f ')
     are_titles = all(title[:1].isalpha() for title in titles.values())
     # One trace may repeat its header on every page.
     return _blocks(text, titles) if are_titles and len(set(titles.values())) > 1 else []

@@ -19,7 +19,8 @@ from ratchetopt.io.reading.cells import (
 from ratchetopt.io.reading.table import Table
 from ratchetopt.io.scans.trace import MOST_SCAN_POINTS, too_long
 
-_MEANT_AS_NUMBER = re.compile(rf"[-+(]*\.?\d|{UNCOMPUTED}")
+# Such as "1..5", "~3" or "about 3", but not a label such as "Ra" or "R1".
+_MEANT_AS_NUMBER = re.compile(rf"(?:(?:about|approx|ca)\b)?\W*\d|{UNCOMPUTED}")
 
 
 def read_columns(

@@ -89,7 +89,7 @@ class Scan:
         shape = doubts_about(self._folding, self.stylus_radius)
         return (*self._read_doubts, *self._period_doubts, *shape)
 
-    def _unsaid(self, doubts: tuple[str, ...] | list[str]) -> list[str]:
+    def _not_yet_warned(self, doubts: tuple[str, ...] | list[str]) -> list[str]:
         fresh = [doubt for doubt in doubts if doubt not in self._warned]
         self._warned.update(fresh)
         return fresh
@@ -102,9 +102,9 @@ class Scan:
     def period(self) -> float:
         """In metres. Warns if it is unclear or implausible; raises if nothing repeats."""
         if self._given is not None:
-            warn_about(self._path, self._unsaid(period_doubts(self._given)))
+            warn_about(self._path, self._not_yet_warned(period_doubts(self._given)))
             return self._given
-        warn_about(self._path, self._unsaid(self._period_doubts))
+        warn_about(self._path, self._not_yet_warned(self._period_doubts))
         return self._own_period
 
     @property
@@ -147,7 +147,7 @@ class Scan:
             AccuracyWarning: For each of `doubts`.
         """
         walls, corners = self._walls(falling, rising, level), self._folding.corners
-        warn_about(self._path, self._unsaid(self.doubts))
+        warn_about(self._path, self._not_yet_warned(self.doubts))
         return self._groove(np.append(corners, corners[0] + 1), walls)
 
     def profiles(
@@ -159,7 +159,7 @@ class Scan:
         width. A trace too short for any gives the mean groove alone.
         """
         walls = self._walls(falling, rising, level)
-        warn_about(self._path, self._unsaid(self.doubts))
+        warn_about(self._path, self._not_yet_warned(self.doubts))
         grooves = [self._groove(line, walls) for line in self._folding.single_grooves()]
         return grooves or [self.profile(falling, rising, level)]
 

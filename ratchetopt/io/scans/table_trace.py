@@ -10,7 +10,13 @@ from ratchetopt.io.reading.cells import clean
 from ratchetopt.io.reading.table import Columns, Table
 from ratchetopt.io.reading.table_search import LEAST_TRACE, find_points
 from ratchetopt.io.reading.units import METRES, Sizes
-from ratchetopt.io.scans.channels import Channel, choose_channel, labelled_blocks, titled_blocks
+from ratchetopt.io.scans.channels import (
+    Channel,
+    choose_channel,
+    is_other_signal,
+    labelled_blocks,
+    titled_blocks,
+)
 from ratchetopt.io.scans.dropouts import without_codes
 from ratchetopt.io.scans.height_map import HeightMap, as_grid, section
 from ratchetopt.io.scans.rows import read_columns
@@ -37,6 +43,8 @@ def parse(
         if grid := as_grid(values[0], values[2], without_codes(values[1])):
             return _section(table, triple, grid, sizes, doubts)
     axes = table.axes(columns)
+    if columns is None and is_other_signal(name := table.headings[axes[1]].name):
+        raise InputError(f"the column {name!r} is no height. To read it, name it as `channel`.")
     sizes = sizes or _stated_sizes(table, axes)
     (x, height), breaks = read_columns(table, axes)
     end = _end_of_first_trace(x, [*breaks])
@@ -91,7 +99,7 @@ def _side_by_side(table: Table) -> dict[tuple[int, int], str]:
     if len(starts) < 2 or starts != list(range(starts[0], starts[-1] + 1, 2)):
         return {}
     above = table.text.lines[table.header_row - 2] if table.header_row > 1 else ""
-    titles = re.split(r"\s*[;,\t][\s;,]*|\s{2,}", above.strip("#;,\t\n "))
+    titles = re.split(r"\s*[;,\t\x1f][\s;,]*|\s{2,}", above.strip("#;,\t\x1f\n "))
     if len(titles) != len(starts):
         titles = [table.headings[i + 1].name for i in starts]
     return {(i, i + 1): title.strip('"') for i, title in zip(starts, titles, strict=True)}

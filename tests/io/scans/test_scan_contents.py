@@ -255,3 +255,10 @@ def test_lengths_may_be_quantities(read):
     assert (scan.period, scan.stylus_radius) == pytest.approx((50e-6, 20e-9))
     with pytest.raises(ro.InputError, match="longer than the trace"):
         read(content, period=50 * units.m)
+
+
+def test_a_lone_column_of_another_signal_is_no_height(read):
+    content = "x (um),Amplitude (um)\n" + lines(X, PHASE)
+    with pytest.raises(ro.InputError, match="'amplitude' is no height"):
+        read(content)
+    assert_is_the_phase(read(content, channel="Amplitude (um)"))

@@ -10,7 +10,8 @@ from ratchetopt.errors import InputError
 from ratchetopt.io.profiles.drawing import WHOLE_PERIOD, Drawing, Export
 from ratchetopt.io.profiles.dxf.document import import_ezdxf, open_document
 from ratchetopt.io.profiles.dxf.entities import Collector
-from ratchetopt.io.profiles.strokes import Stroke, continuation, has_groove, join
+from ratchetopt.io.profiles.figures import Stroke
+from ratchetopt.io.profiles.strokes import continuation, has_groove, join
 from ratchetopt.io.profiles.wall_names import layer_name
 from ratchetopt.io.reading.cells import clean
 from ratchetopt.io.reading.sources import Source
@@ -53,8 +54,8 @@ def read(source: Source, columns: Columns | None, sizes: Sizes | None) -> Drawin
         raise InputError("it has a coordinate that is not a finite number.")
     drawing = _wall(found.strokes, columns, sizes, source.doubts)
     # Files older than AutoCAD 2000 have no unit, and ezdxf would supply its default.
-    is_dated = document.dxfversion < "AC1015"
-    stated = None if is_dated else _UNITS.get(document.header.get("$INSUNITS", 0))
+    is_old_version = document.dxfversion < "AC1015"
+    stated = None if is_old_version else _UNITS.get(document.header.get("$INSUNITS", 0))
     return drawing._replace(
         unit=sizes[0] if sizes else stated, is_whole_period=WHOLE_PERIOD.encode() in source.raw
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ratchetopt.errors import InputError
 from ratchetopt.io.profiles.drawing import MOST_POINTS, too_many_points
 from ratchetopt.io.profiles.dxf.curves import curves_of
-from ratchetopt.io.profiles.strokes import Stroke
+from ratchetopt.io.profiles.figures import Stroke
 from ratchetopt.io.profiles.wall_names import wall_of_layer
 from ratchetopt.io.reading.cells import clean
 

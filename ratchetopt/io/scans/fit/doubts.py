@@ -16,8 +16,8 @@ _FLANKS, _SAME_ANGLE = (60.0, 67.5, 45.0), 0.5
 _WALL = 0.2
 # As shares of the period and of the depth: a ball that hides more than this changes the result.
 _HIDDEN = 0.02
-# The shares of the points that may be strays, and of the depth that their scatter may be.
-_MOST_STRAYS, _MOST_NOISE = 0.05, 0.05
+# The shares of the points that may be outliers, and of the depth that their scatter may be.
+_MOST_OUTLIERS, _MOST_NOISE = 0.05, 0.05
 # In periods: how far the floor may move between subtracting a tilt and turning the part back.
 _MOST_LEAN = 0.03
 
@@ -27,9 +27,9 @@ def doubts_about(folding: Folding, stylus_radius: float | None) -> Iterator[str]
     line = np.append(folding.corners, folding.corners[0] + 1)
     depth = np.ptp(line.imag)
     yield from _stylus_doubts(folding, np.diff(line), stylus_radius)
-    if (strays := 1 - folding.is_used.mean()) > _MOST_STRAYS or not folding.is_groove.all():
+    if (outliers := 1 - folding.is_used.mean()) > _MOST_OUTLIERS or not folding.is_groove.all():
         yield (
-            f"{strays:.0%} of the trace is unlike its other periods, and was left out. Look at "
+            f"{outliers:.0%} of the trace is unlike its other periods, and was left out. Look at "
             "ro.plot_scan."
         )
     if folding.noise > _MOST_NOISE * depth:
@@ -56,7 +56,7 @@ def _stylus_doubts(folding: Folding, steps: np.ndarray, radius: float | None) ->
     angles = np.degrees(np.arctan2(np.abs(steps.imag + folding.slope * steps.real), steps.real))
     steepest = angles[np.abs(steps.imag) >= min(_WALL * depth, np.abs(steps.imag).max())].max()
     _, places = folding.lattice.folded(folding.points[folding.is_used])
-    found = polyline.periodic_feet(places, folding.corners)
+    found = polyline.project_periodic(places, folding.corners)
     seen = np.bincount(found.segment[np.abs(found.share - 0.5) < 0.4], minlength=len(steps))
     flanks = _FLANKS if radius else _FLANKS[:1]
     if steepest > _STEEPEST:

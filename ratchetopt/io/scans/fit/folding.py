@@ -1,6 +1,6 @@
 """Level a trace on like points of its periods, lay the periods on each other, and fit them.
 
-A least-squares line through a sawtooth is not its tilt, because the teeth pull it. The step from
+A least-squares line through a sawtooth is not its tilt, because the teeth bias it. The step from
 one period to the next is: it gives the period along x and the tilt along y.
 """
 
@@ -21,8 +21,8 @@ _LEAST_POINTS = 4
 _ALIKE = 0.7
 # With fewer periods, a bow of the part cannot be told from differences between its grooves.
 _PERIODS_FOR_BOW = 5
-# A stray point is this many standard deviations, and this share of the depth, from the groove.
-_STRAY, _STRAY_DEPTH = 6, 0.05
+# An outlier is this many standard deviations, and this share of the depth, from the groove.
+_OUTLIER, _OUTLIER_DEPTH = 6, 0.05
 # In periods: how far one groove's corner is expected to lie from the mean groove's.
 _VARIATION = 0.01
 
@@ -93,15 +93,15 @@ class Folding:
         # A corner may lie in the next period, and then takes that one's offset.
         owners = numbers[:, None] + np.floor(self.corners.real).astype(int)
         offsets = self.lattice.offsets[np.clip(owners, 0, len(self.is_groove) - 1)]
-        return polyline.in_order((numbers[:, None] + self.corners + offsets).ravel(), False)
+        return polyline.monotonic((numbers[:, None] + self.corners + offsets).ravel(), False)
 
     def single_grooves(self) -> list[np.ndarray]:
         """The corners of each groove that the trace holds from tip to tip, fitted by itself."""
         points, count = self.lattice.levelled(self.points), len(self.corners)
         number, _ = self.lattice.folded(self.points)
         points = points[self.is_groove[number]]
-        firmness = max((self.noise / _VARIATION) ** 2, polyline.LOOSE)
-        line = polyline.fitted(points, self.repeated(), firmness, is_periodic=False)
+        regularisation = max((self.noise / _VARIATION) ** 2, polyline.WEAK_REGULARISATION)
+        line = polyline.fitted(points, self.repeated(), regularisation, is_periodic=False)
         tips = line.real[::count]
         held = np.diff(np.searchsorted(points.real, tips))
         is_inside = (tips[:-1] >= points.real[0] - _VARIATION) & (
@@ -115,38 +115,41 @@ class Folding:
 def fold(x: np.ndarray, height: np.ndarray, pitch: float) -> Folding:
     """Fit a trace, given its period roughly. `x` grows, and spans at least that period."""
     periods = (x[-1] - x[0]) / pitch
-    points = polyline.condensed(x + 1j * height, int(_ENOUGH_POINTS * periods))
+    points = polyline.block_medians(x + 1j * height, int(_ENOUGH_POINTS * periods))
     smooth = points.real + 1j * without_spikes(points.imag)
     lattice, is_groove = _rough_lattice(smooth, pitch)
     for is_last in (False, False, True):
         number, places = lattice.folded(points)
         shape = _one_period(places[is_groove[number]])
         corners = polyline.fitted(
-            shape, polyline.first_guess(shape), polyline.LOOSE, is_periodic=True
+            shape, polyline.first_guess(shape), polyline.WEAK_REGULARISATION, is_periodic=True
         )
-        found = polyline.periodic_feet(places, corners)
-        reach = max(_STRAY * polyline.scatter(found.distance), _STRAY_DEPTH * np.ptp(corners.imag))
+        found = polyline.project_periodic(places, corners)
+        reach = max(
+            _OUTLIER * polyline.robust_deviation(found.distance),
+            _OUTLIER_DEPTH * np.ptp(corners.imag),
+        )
         is_near = np.abs(found.distance) <= reach
         is_used = is_near & is_groove[number]
         if not is_last:
-            used = polyline.Feet(*(values[is_used] for values in found))
+            used = polyline.Projection(*(values[is_used] for values in found))
             lattice = _aligned(lattice, number[is_used], used, may_stretch=periods > 1.6)
-    chance = _chance(found.distance[is_used], periods)
-    corners = polyline.fewest_corners(_one_period(places[is_used]), corners, chance)
+    noise_variance = _variance_of_mean(found.distance[is_used], periods)
+    corners = polyline.fewest_corners(_one_period(places[is_used]), corners, noise_variance)
     top = int(np.argmax(corners.imag))
     corners = np.append(corners[top:], corners[:top] + 1) - np.floor(corners[top].real)
-    noise = float(np.std(polyline.periodic_feet(places[is_used], corners).distance))
+    noise = float(np.std(polyline.project_periodic(places[is_used], corners).distance))
     is_kept = is_near | (np.abs(points - smooth) <= reach * lattice.pitch)
     return Folding(points[is_kept], lattice, corners, is_groove, is_used[is_kept], noise)
 
 
 def _one_period(places: np.ndarray) -> np.ndarray:
     if len(places) < _LEAST_POINTS:
-        raise InputError("too few of its points lie in one period. Check its x for stray values.")
-    return polyline.condensed(places[np.argsort(places.real)], _ENOUGH_POINTS)
+        raise InputError("too few of its points lie in one period. Check its x for outliers.")
+    return polyline.block_medians(places[np.argsort(places.real)], _ENOUGH_POINTS)
 
 
-def _chance(distances: np.ndarray, periods: float) -> float:
+def _variance_of_mean(distances: np.ndarray, periods: float) -> float:
     """The variance of the distances' mean. Roughness, unlike noise, lasts for several points."""
     variance = np.mean(distances**2)
     size = max(int(len(distances) / periods / 16), 1)
@@ -163,7 +166,7 @@ def _rough_lattice(points: np.ndarray, pitch: float) -> tuple[Lattice, np.ndarra
     level, start = height - base(x), x[0]
     size = int(np.clip(2 * len(x) * pitch / (x[-1] - x[0]), 32, 512))
     phases = np.arange(size) / size
-    # The first pass mends the pitch, and moves the cut between periods away from steep walls.
+    # The first pass corrects the pitch, and moves the cut between periods away from steep walls.
     for is_last in (False, True):
         count = max(int((x[-1] - start) / pitch), 1)
         rows = np.interp(start + pitch * (np.arange(count)[:, None] + phases), x, level)
@@ -173,7 +176,7 @@ def _rough_lattice(points: np.ndarray, pitch: float) -> tuple[Lattice, np.ndarra
             drift = Polynomial([0.0])
             if len(numbers) > 2:
                 drift = Polynomial.fit(numbers, shifts, 1).convert()
-            cut = drift(0) + _calmest(typical) / size
+            cut = drift(0) + _flattest_place(typical) / size
             pitch *= 1 + drift(1) - drift(0)
             start += cut % 1 * pitch
     offsets = np.zeros(len(numbers), complex)
@@ -190,7 +193,7 @@ def _rough_lattice(points: np.ndarray, pitch: float) -> tuple[Lattice, np.ndarra
     return Lattice(start - pitch, pitch, base, offsets), np.pad(is_groove, 1, "edge")
 
 
-def _calmest(row: np.ndarray) -> int:
+def _flattest_place(row: np.ndarray) -> int:
     """The place in a period that is farthest from steep walls."""
     steepness = fft.rfft((np.roll(row, -1) - row) ** 2)
     blur = np.exp(-0.5 * (np.arange(len(steepness)) / 1.5) ** 2)
@@ -218,7 +221,7 @@ def _shifts(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _aligned(
-    lattice: Lattice, number: np.ndarray, found: polyline.Feet, *, may_stretch: bool
+    lattice: Lattice, number: np.ndarray, found: polyline.Projection, *, may_stretch: bool
 ) -> Lattice:
     """Move each period onto the groove, and turn the steady part of the moves into pitch and tilt.
 
@@ -227,16 +230,18 @@ def _aligned(
     """
     count, axes = len(lattice.offsets), (found.normal.real, found.normal.imag)
     weights = np.array([[np.bincount(number, a * b, count) for a in axes] for b in axes]).T
-    pulls = np.array([np.bincount(number, a * found.distance, count) for a in axes]).T
+    moments = np.array([np.bincount(number, a * found.distance, count) for a in axes]).T
     # A tenth of a point's weight holds a period along a face that nothing else pins.
-    moves = np.linalg.solve(weights + 0.1 * np.eye(2), pulls[..., None])[..., 0]
+    moves = np.linalg.solve(weights + 0.1 * np.eye(2), moments[..., None])[..., 0]
     offsets = lattice.offsets + moves @ [1, 1j]
     middle = number.mean()
     turns = np.column_stack([np.ones(count), np.arange(count) - middle])
     matrix = np.einsum("ka,kb,kij->aibj", turns, turns, weights).reshape(4, 4)
-    load = np.einsum("ka,kij,kj->ai", turns, weights, offsets.view(float).reshape(-1, 2)).ravel()
+    right_side = np.einsum(
+        "ka,kij,kj->ai", turns, weights, offsets.view(float).reshape(-1, 2)
+    ).ravel()
     hold = 0.1 * np.repeat((turns**2).sum(axis=0), 2) * [1, 1, 1 if may_stretch else 1e12, 1]
-    step = complex(*np.linalg.solve(matrix + np.diag(hold), load)[2:])
+    step = complex(*np.linalg.solve(matrix + np.diag(hold), right_side)[2:])
     pivot = lattice.origin + (middle + 0.5) * lattice.pitch
     return replace(
         lattice,

@@ -23,7 +23,7 @@ class Repeat(NamedTuple):
 
 
 def without_spikes(height: np.ndarray) -> np.ndarray:
-    """A running median, which keeps steps and slopes but drops one or two stray points."""
+    """A running median, which keeps steps and slopes but drops one or two outliers."""
     return ndimage.median_filter(height, 5, mode="mirror")
 
 
