@@ -1,3 +1,4 @@
+from .design.fit.result import SurfaceFit as SurfaceFit
 from .design.problem.robust import Robust as Robust
 from .design.result.check import verify as verify
 from .design.result.design import Design as Design
@@ -15,6 +16,7 @@ from .errors import OverlapWarning as OverlapWarning
 from .errors import RarefactionWarning as RarefactionWarning
 from .errors import RatchetoptWarning as RatchetoptWarning
 from .errors import SolverLimitError as SolverLimitError
+from .io.measurements.fitting import fit_surface as fit_surface
 from .io.profiles.files import read_profile as read_profile
 from .io.profiles.files import write_profile as write_profile
 from .io.scans.files import read_scan as read_scan

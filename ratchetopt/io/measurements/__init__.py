@@ -1,0 +1,1 @@
+"""Tables of measured forces and heat, from a file, a DataFrame or rows."""
