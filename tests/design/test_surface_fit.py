@@ -87,6 +87,10 @@ def test_heat_alone_fixes_one_combination_and_names_the_other():
     along = free["normal"] + 2 * (1 - found.values["tangential"]) * free["tangential"]
     assert along == pytest.approx(0, abs=1e-4)
     assert "cannot fix normal and tangential separately" in str(found)
+    assert "form is not fixed" in str(found) and found.rival.chi_square < 1e-3
+    # One parameter is fixed well, and still only within the assumed form.
+    narrow = fit(table(HELIUM, HEAT), HELIUM.replace(normal=0.5), ["normal"], rival=False)
+    assert not narrow.unfixed and "form is not fixed" in str(narrow)
 
 
 def test_flat_plates_leave_the_form_open_and_a_groove_settles_it():

@@ -87,7 +87,8 @@ def test_an_engines_conditions(read):
     [
         (TABLE.replace("pressure", "presure"), "Did you mean 'pressure'"),
         (TABLE.replace("(mbar)", "(mm)"), "unit.*Give it in Pa"),
-        (TABLE.replace("mPa", "MPA"), "ambiguous"),
+        (TABLE.replace("mPa", "MPa"), "ambiguous"),
+        (TABLE.replace("\nflat", "\n,Pa\nflat"), "another unit below it"),
         ("Pressures in mbar\n" + TABLE.replace(" (mbar)", ""), "mentions mbar"),
         (TABLE.replace("0.1,", ","), "row 3: pressure is empty"),
         (TABLE.replace("250.5", "#N/A"), "row 2: heat_flux is '#N/A'"),

@@ -13,18 +13,13 @@ from ratchetopt.model.device import UNITS
 SI_UNITS = UNITS | {"shear_stress": "Pa", "heat_flux": "W/m**2"}
 ERROR = "_error"
 
-_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9}
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9}
 _PRESSURES = {"Pa": 1, "N/m2": 1, "bar": 1e5, "Torr": 101325 / 760}
 _AREAS = {"m2": 1, "cm2": 1e-4, "mm2": 1e-6}
-# By the SI unit, each other unit's size in it. Unlike in lengths, letter case matters: mPa, MPa.
+# By the SI unit, each other unit's size in it.
 _SIZES: dict[str, dict[str, float]] = {
     "": {"1": 1, "-": 1, "%": 0.01},
-    "Pa": {
-        p + unit: a * b
-        for p, a in _PREFIXES.items()
-        for unit, b in _PRESSURES.items()
-        if p != "M" or b == 1
-    }
+    "Pa": {p + unit: a * b for p, a in _PREFIXES.items() for unit, b in _PRESSURES.items()}
     | {"hPa": 100, "atm": 101325, "psi": 6894.757293168},
     "W/m**2": {f"{p}W/{unit}": a / b for p, a in _PREFIXES.items() for unit, b in _AREAS.items()},
     "m": METRES,
@@ -69,13 +64,13 @@ class Column(NamedTuple):
 
 
 def unit_size(unit: str, si_unit: str) -> float | None:
-    """A unit's size in an SI unit, or None. Letter case is ignored where that leaves one size."""
+    """A unit's size in an SI unit, or None."""
     sizes, spelt = _SIZES[si_unit], re.sub(r"[\s^*·()]", "", normalized(unit))
     spelt = re.sub(r"([cm]?m)-2", r"/\g<1>2", spelt).replace("ms-1", "m/s")
-    if spelt in sizes:
-        return sizes[spelt]
-    found = {size for own, size in sizes.items() if own.lower() == spelt.lower()}
-    return found.pop() if len(found) == 1 else None
+    # A rarefied gas has no megapascals, and a heading in capitals may have meant millipascals.
+    if spelt.startswith(("MP", "MN", "MW")):
+        return None
+    return next((size for own, size in sizes.items() if own.lower() == spelt.lower()), None)
 
 
 def parse_column(heading: str, names: Collection[str] = ()) -> Column:

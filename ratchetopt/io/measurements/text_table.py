@@ -48,7 +48,7 @@ def parse(text: str) -> TextTable:
     rows: list[Row] = []
     for row, cells in source.rows():
         if row > header_row and not rows and (units := _unit_row(cells, headings)):
-            headings = [f"{h} ({u})" if u else h for h, u in zip(headings, units, strict=True)]
+            headings = [*map(_with_unit, headings, units)]
         elif row > header_row and not is_skipped([*map(clean, cells)]):
             rows.append((row, cells))
         if len(rows) > _MOST_ROWS:
@@ -101,6 +101,13 @@ def _unit_row(cells: list[str], headings: list[str]) -> list[str] | None:
     if any(is_number(clean(unit)) for unit in units) or not (has_unit or is_bracketed):
         return None
     return units[: len(headings)] if any(map(clean, cells)) else None
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    own = parse_column(heading, SI_UNITS).unit
+    if own and unit and own != unit:
+        raise InputError(f"the column {heading!r} has another unit below it, {unit}.")
+    return f"{heading} ({unit})" if unit and not own else heading
 
 
 def _is_note(cells: list[str], delimiter: str) -> bool:

@@ -29,15 +29,15 @@ def read(source: Source, sizes: Sizes | None, channel: Channel | None) -> Trace:
         channel: By default, the height.
     """
     surface = _surface(source, channel)
-    if surface.unit is None and sizes is None:
-        raise InputError("it states no unit. Give `units`, such as units=('mm', 'um').")
     own = None if surface.unit is None else (metres(surface.unit),) * 2
-    if own and sizes and sizes != own:
+    if (sizes := sizes or own) is None:
+        raise InputError("it states no unit. Give `units`, such as units=('mm', 'um').")
+    if own and sizes != own:
         source.doubts.append(
             f"the instrument's lengths, in {surface.unit}, were taken to be in `units`. Leave "
             "`units` out unless the file is wrong."
         )
-    x_size, height_size = sizes or own or ()
+    x_size, height_size = sizes
     *places, heights = surface.positions_and_heights()
     heights = without_codes(np.ma.filled(np.ma.asarray(heights, float), np.nan))
     x = np.asarray(places[0], float)
