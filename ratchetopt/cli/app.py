@@ -3,15 +3,25 @@
 import atexit
 import gc
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 import ratchetopt
 from ratchetopt.cli import console, options
 from ratchetopt.cli.console import show
-from ratchetopt.cli.options import Folder, Json, Overwrite, Solver, Study, StudyOrDesign, Workers
+from ratchetopt.cli.options import (
+    RUNNING,
+    Folder,
+    Json,
+    Overwrite,
+    Study,
+    StudyOrDesign,
+    Workers,
+    with_flags,
+)
 from ratchetopt.cli.outputs import Output, Report
 from ratchetopt.errors import InputError
 
@@ -35,7 +45,7 @@ def _program(
 
 
 @app.command()
-@options.with_flags(options.CONDITIONS | options.READING | options.SOLVING)
+@with_flags(options.CONDITIONS | options.READING | options.SOLVING)
 def evaluate(
     source: Annotated[
         Path,
@@ -58,104 +68,65 @@ def evaluate(
     show(run(source, {name: value for name, value in flags.items() if value is not None}), as_json)
 
 
+def _run(command: Callable[..., Report], source: Path, flags: dict[str, object]) -> None:
+    """Run a search or a survey. Its other flags take the place of the study file's keys."""
+    folder, overwrite, as_json = (flags.pop(name) for name in ("output", "overwrite", "as_json"))
+    output = Output(cast(Path | None, folder), bool(overwrite))
+    show(command(source, output, **flags), bool(as_json))
+
+
 @app.command()
-def optimize(
-    study: Study,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    solver: Solver = None,
-) -> None:
+@with_flags(RUNNING)
+def optimize(study: Study, **flags: object) -> None:
     """Optimize named parameters by gradient, and check the result."""
-    from ratchetopt.cli.searches import optimize as run
+    from ratchetopt.cli import searches
 
-    show(run(study, Output(output, overwrite), solver=solver), as_json)
+    _run(searches.optimize, study, flags)
 
 
 @app.command()
-def design(
-    study: Study,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    solver: Solver = None,
-) -> None:
+@with_flags(RUNNING)
+def design(study: Study, **flags: object) -> None:
     """Design a free-form profile. Run it again to resume."""
-    from ratchetopt.cli.searches import design as run
+    from ratchetopt.cli import searches
 
-    show(run(study, Output(output, overwrite), solver=solver), as_json)
+    _run(searches.design, study, flags)
 
 
 @app.command()
-def explore(
-    study: Study,
-    workers: Workers = None,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    trials: Annotated[int | None, typer.Option(help="The study's total of trials.")] = None,
-    sampler: Annotated[str | None, typer.Option(help="Such as tpe, qmc or random.")] = None,
-    solver: Solver = None,
-) -> None:
+@with_flags(options.EXPLORING | RUNNING)
+def explore(study: Study, **flags: object) -> None:
     """Search with Optuna. Run it again to resume."""
-    from ratchetopt.cli.searches import explore as run
+    from ratchetopt.cli import searches
 
-    flags = {"workers": workers, "trials": trials, "sampler": sampler, "solver": solver}
-    show(run(study, Output(output, overwrite), **flags), as_json)
+    _run(searches.explore, study, flags)
 
 
 @app.command()
-def sweep(
-    study: Study,
-    workers: Workers = None,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    solver: Solver = None,
-) -> None:
+@with_flags({"workers": Workers} | RUNNING)
+def sweep(study: Study, **flags: object) -> None:
     """Evaluate a grid of parameter values."""
-    from ratchetopt.cli.surveys import sweep as run
+    from ratchetopt.cli import surveys
 
-    show(run(study, Output(output, overwrite), workers=workers, solver=solver), as_json)
+    _run(surveys.sweep, study, flags)
 
 
 @app.command()
-def pareto(
-    study: Study,
-    points: Annotated[int | None, typer.Option(help="How many designs.")] = None,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    solver: Solver = None,
-) -> None:
+@with_flags({"points": options.count("How many designs.")} | RUNNING)
+def pareto(study: Study, **flags: object) -> None:
     """Trace the front of efficiency against power."""
-    from ratchetopt.cli.surveys import pareto as run
+    from ratchetopt.cli import surveys
 
-    show(run(study, Output(output, overwrite), points=points, solver=solver), as_json)
+    _run(surveys.pareto, study, flags)
 
 
 @app.command()
-def tolerance(
-    source: StudyOrDesign,
-    error: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="A parameter's standard deviation, as in vertices=0.01. Repeat it for more.",
-            metavar="NAME=SIGMA",
-        ),
-    ] = None,
-    samples: Annotated[int | None, typer.Option(help="How many to draw.")] = None,
-    workers: Workers = None,
-    output: Folder = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    solver: Solver = None,
-) -> None:
+@with_flags(options.SAMPLING | RUNNING)
+def tolerance(source: StudyOrDesign, **flags: object) -> None:
     """Show how errors in the parameters spread the results."""
     from ratchetopt.cli.tolerance import tolerance as run
 
-    flags = {"samples": samples, "workers": workers, "solver": solver}
-    show(run(source, Output(output, overwrite), error or [], **flags), as_json)
+    _run(run, source, flags)
 
 
 @app.command()
@@ -224,7 +195,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    console.listen()
+    console.capture_warnings()
     command = typer.main.get_command(app)
     try:
         with command.make_context("ratchetopt", sys.argv[1:] or ["--help"]) as context:
@@ -232,12 +203,12 @@ def main() -> None:
     except typer.Exit as stop:
         sys.exit(stop.exit_code)
     except KeyboardInterrupt as stop:
-        console.say("interrupted", stop.args[0] if stop.args else "stopped by Ctrl-C.")
+        console.print_message("interrupted", stop.args[0] if stop.args else "stopped by Ctrl-C.")
         sys.exit(console.INTERRUPTED)
     except Exception as error:
         # Typer's usage errors know their own message.
         usage = getattr(error, "format_message", None)
         if usage is None and not isinstance(error, InputError | OSError):
             raise
-        console.say("error", usage() if usage else error)
+        console.print_message("error", usage() if usage else error)
         sys.exit(console.BAD_INPUT)

@@ -20,7 +20,7 @@ _ONLY_DEVICES = (*_NEEDED, "period", "emissivity", "material_emissivity", "condu
 _ONLY_ENGINES = ("rarefaction", "viscosity_exponent", "rotational_collision_number")
 _READING = [name for name in groove_files.OPTIONS if name != "period"]
 _LENGTH = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\d\s,.]*)\s*", re.I)
-# A comma parts two surfaces, unless it stands between the coefficients of one.
+# A comma separates two surfaces, unless it stands between the coefficients of one.
 _BETWEEN_SURFACES = re.compile(r",(?!\s*(?:tangential|internal))", re.I)
 
 

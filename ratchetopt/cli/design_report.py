@@ -36,46 +36,46 @@ class Reporter:
         title: Of the page.
         notes: The study's own assumptions.
         pictures: Names from `PICTURES`, or None for those that suit the design.
-        sampler: The file's table [tolerance], if it has one.
+        run_tolerance: The file's table [tolerance], if it has one.
     """
 
     title: str
     notes: list[str]
     pictures: list[str] | None
-    sampler: tolerance.Sampler | None
+    run_tolerance: tolerance.ToleranceRun | None
 
     @classmethod
-    def ready(cls, study: StudyFile, output: Output) -> Self:
+    def from_study(cls, study: StudyFile, output: Output) -> Self:
         """Raise `InputError` now, not after the search, if the report could not be made."""
         table = study.table("report", ("title", "notes", "pictures"))
         notes, pictures = (_texts(key, table.get(key, [])) for key in ("notes", "pictures"))
         check_names("picture", pictures, PICTURES)
-        sampler = tolerance.sampler_of(study) if "tolerance" in study.content else None
+        run_tolerance = tolerance.tolerance_run(study) if "tolerance" in study.content else None
         output.check(
             *_FILES,
             *(f"{name}.png" for name in (pictures if "pictures" in table else _WITH_COLLISIONS)),
-            *(tolerance.FILES if sampler else ()),
+            *(tolerance.FILES if run_tolerance else ()),
             *(["profile_moving.csv"] if "moving_groove" in study.walls else ()),
         )
         title = str(table.get("title", study.path.stem))
-        return cls(title, notes, pictures if "pictures" in table else None, sampler)
+        return cls(title, notes, pictures if "pictures" in table else None, run_tolerance)
 
     def report(self, design: Design, folder: Path, search: "Exploration | None" = None) -> Report:
-        """Save a design and say what it is. All else is left to the report's sequels."""
+        """Save a design and say what it is. All else is left to the report's follow-ups."""
         text, saved = str(search or design), design.save(folder / "design.json")
         checks = [case.check for case in design.case_designs or [design] if case.check]
         sound = design.converged and all(check.agrees for check in checks)
         pages = functools.partial(self._pages, design, folder, search)
 
         def tolerances() -> Report:
-            if self.sampler is None:
+            if self.run_tolerance is None:
                 return pages(text)
-            part = tolerance.report(design.subject, self.sampler(design.subject), folder)
+            part = tolerance.report(design.subject, self.run_tolerance(design.subject), folder)
             return Report(
                 part.text,
                 {"tolerance": part.data},
                 part.files,
-                sequel=lambda: pages(f"{text}\n{part.text}"),
+                follow_up=lambda: pages(f"{text}\n{part.text}"),
             )
 
         return Report(text, design.summary(), [saved], sound, tolerances)
@@ -96,10 +96,12 @@ class Reporter:
             for name in (usual if self.pictures is None else self.pictures)
         }
         shown = {"The walls, their flux and the search": overview} | drawn
-        if self.sampler is not None:
+        if self.run_tolerance is not None:
             shown["The effect of manufacturing errors"] = folder / tolerance.PICTURE
         pictures = {heading: path.read_bytes() for heading, path in shown.items()}
-        page = report_page(self.title, findings, design, pictures, self.notes, console.warned)
+        page = report_page(
+            self.title, findings, design, pictures, self.notes, console.warning_texts
+        )
         files = [overview, *profile_paths(design.subject, profile), *drawn.values()]
         files.append(write_atomically(folder / "report.html", page, overwrite=True))
         return Report("", {}, files)

@@ -26,8 +26,8 @@ _SOLVER_FLAGS = ("resolution", "rtol")
 # This many periods give their spread to 5%.
 _MOST_PERIODS = 200
 _SHOWN_SPREADS = ("efficiency", "power_density", "heat_flux", "power", "heat")
-# The stall is near twice the working speed.
-_PAST_THE_STALL = 3.0
+# The force vanishes near twice the working speed, so the best speed lies below this multiple.
+_SPEED_RANGE = 3.0
 
 
 def evaluate(source: Path, flags: Flags | None = None) -> Report:
@@ -38,7 +38,7 @@ def evaluate(source: Path, flags: Flags | None = None) -> Report:
         flags: Those that were given, by the names of the command's parameters.
 
     Returns:
-        The results. The error estimate, any check and a scan's spread follow as its sequels.
+        The results. The error estimate, any check and a scan's spread follow as its follow-ups.
     """
     asked = read_evaluation(source, flags or {})
     solver = _chosen_solver(asked, flags or {})
@@ -61,9 +61,9 @@ def evaluate(source: Path, flags: Flags | None = None) -> Report:
 
     def accuracy() -> Report:
         found = _checked(subject, result) if solver.needs_check else _error(result)
-        return found._replace(sequel=periods)
+        return found._replace(follow_up=periods)
 
-    return Report(labelled(rows), data, [], sequel=accuracy)
+    return Report(labelled(rows), data, [], follow_up=accuracy)
 
 
 class _Choice(NamedTuple):
@@ -129,7 +129,7 @@ def _at_best_speed(subject: Subject) -> Subject:
             "At rest the gas does not push this wall, so no speed gives power. Give --speed, or "
             "check the surfaces and the temperatures."
         )
-    low, high = sorted((0.0, _PAST_THE_STALL * speed))
+    low, high = sorted((0.0, _SPEED_RANGE * speed))
     objective = "net_efficiency" if getattr(subject, "heat_loss", 0) else "efficiency"
     best = optimize(
         solved.replace(speed=speed),

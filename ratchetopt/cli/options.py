@@ -36,6 +36,8 @@ Workers = Annotated[int | None, Option(help="How many processes to run.")]
 Solver = Annotated[
     str | None, Option(help="A solver's name. By default the engine decides.", metavar="NAME")
 ]
+# The flags of every search and survey.
+RUNNING = {"output": Folder, "overwrite": Overwrite, "as_json": Json, "solver": Solver}
 
 
 def _text(metavar: str, explanation: str, *names: str) -> object:
@@ -46,6 +48,21 @@ def _number(explanation: str) -> object:
     return Annotated[float | None, Option(help=explanation)]
 
 
+def count(explanation: str) -> object:
+    return Annotated[int | None, Option(help=explanation)]
+
+
+EXPLORING = {
+    "workers": Workers,
+    "trials": count("The study's total of trials."),
+    "sampler": _text("NAME", "Such as tpe, qmc or random."),
+}
+_ERROR = "A parameter's standard deviation, as in vertices=0.01. Repeat it for more."
+SAMPLING = {
+    "error": Annotated[list[str] | None, Option(help=_ERROR, metavar="NAME=SIGMA")],
+    "samples": count("How many to draw."),
+    "workers": Workers,
+}
 # The flags of `evaluate`: those that change the engine or the device,
 CONDITIONS = {
     "gas": _text("NAME", "Such as helium, argon or air."),
@@ -98,7 +115,7 @@ SOLVING = {
 
 
 def with_flags(flags: dict[str, object]) -> Callable[[Command], Command]:
-    """Give a command these flags, which it receives as `**flags`; None where one is not given."""
+    """Give a command these flags, which it receives as `**flags`; those not given are None."""
 
     def decorate(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()

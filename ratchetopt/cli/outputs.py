@@ -27,14 +27,14 @@ class Report(NamedTuple):
         data: The same as plain data, for `--json`.
         files: Those written so far.
         sound: False if the search did not converge, or its check disagrees.
-        sequel: Slower work that need not hold the text back, such as pictures.
+        follow_up: Slower work that need not hold the text back, such as pictures.
     """
 
     text: str
     data: Mapping[str, object]
     files: list[Path]
     sound: bool = True
-    sequel: "Callable[[], Report] | None" = None
+    follow_up: "Callable[[], Report] | None" = None
 
 
 def labelled(rows: Mapping[str, object]) -> str:

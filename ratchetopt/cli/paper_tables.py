@@ -6,6 +6,7 @@ c2 / c1 = 2 unless they vary it.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
@@ -61,20 +62,15 @@ class Paper:
         rows = []
         for gap in (0.0, 0.1):
             engine = _TRIANGLE.replace(gap=gap)
-            exact, sampled = (
-                solver_for(resolution="default" if self.quick else "fine").performance(engine),
-                _simulated(engine, 10**6 if self.quick else 10**7),
-            )
+            exact = solver_for(resolution="default" if self.quick else "fine").performance(engine)
+            sampled = _simulated(engine, 10**6 if self.quick else 10**7)
+            curve, points = (attrgetter("flux")(result) for result in (exact, sampled))
+            errors = attrgetter("flux_stderr")(sampled)
             for wall, name in (("moving", "moving"), (0, "hot")):
                 at, bins = np.arange(1, 100) / 100, np.arange(1, 100, 2) / 100
                 common = {"gap": gap, "wall": name}
-                rows.append(
-                    common | {"solver": _CURVE, "fraction": at, "flux": exact.flux(wall, at)}
-                )
-                histogram = {
-                    "flux": sampled.flux(wall, bins),
-                    "flux_error": sampled.flux_stderr(wall, bins),
-                }
+                rows.append(common | {"solver": _CURVE, "fraction": at, "flux": curve(wall, at)})
+                histogram = {"flux": points(wall, bins), "flux_error": errors(wall, bins)}
                 rows.append(common | {"solver": _POINTS, "fraction": bins} | histogram)
         return pd.concat(map(pd.DataFrame, rows))
 

@@ -21,7 +21,7 @@ def optimize(path: Path, output: Output, **flags: object) -> Report:
 
     study = StudyFile.read(path)
     subject, search = study.subject(), study.prepared("optimize", optimize, **flags)
-    reporter = Reporter.ready(study, output)
+    reporter = Reporter.from_study(study, output)
     check_errors(study, subject)
     return reporter.report(search(subject), output.claim(path.stem))
 
@@ -33,7 +33,7 @@ def design(path: Path, output: Output, **flags: object) -> Report:
 
     study = StudyFile.read(path)
     subject, search = study.subject(), study.prepared("design", design_profile, **flags)
-    reporter = Reporter.ready(study, output)
+    reporter = Reporter.from_study(study, output)
     segments = checked_count("segments", search.keywords.get("segments", DEFAULT_SEGMENTS))
     stages(subject, segments)
     check_errors(study, with_pieces(subject, segments))
@@ -58,7 +58,7 @@ def explore(path: Path, output: Output, **flags: object) -> Report:
     """Run a study file's table [explore], or resume it. Flags take the place of its values."""
     study = StudyFile.read(path)
     subject, search = study.subject(), _exploration(study, **flags)
-    reporter = Reporter.ready(study, output)
+    reporter = Reporter.from_study(study, output)
     output.check("trials.csv")
     found = search(subject)
     folder, trials = output.claim(path.stem), found.trials

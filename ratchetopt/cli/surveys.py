@@ -33,7 +33,7 @@ def sweep(path: Path, output: Output, **flags: object) -> Report:
 
     text = _printed(table.drop(columns=["makeable", "reason"]))
     files = [write_table(table, folder / "sweep.csv")]
-    return Report(text, {"rows": records(table)}, files, sequel=picture)
+    return Report(text, {"rows": records(table)}, files, follow_up=picture)
 
 
 def pareto(path: Path, output: Output, **flags: object) -> Report:

@@ -15,7 +15,7 @@ from ratchetopt.model.device import Device, Subject
 if TYPE_CHECKING:
     import pandas as pd
 
-Sampler = Callable[[Subject], "pd.DataFrame"]
+ToleranceRun = Callable[[Subject], "pd.DataFrame"]
 
 PICTURE = "tolerance.png"
 FILES = ("tolerance.csv", PICTURE)
@@ -23,7 +23,7 @@ _RESULTS = ("efficiency", "net_efficiency", "power", "heat", "power_density", "h
 _MOST_CAUSES = 5
 
 
-def sampler_of(study: StudyFile, **flags: object) -> Sampler:
+def tolerance_run(study: StudyFile, **flags: object) -> ToleranceRun:
     """`ro.tolerance` with a study file's table [tolerance], and any flags in its values' place."""
     from ratchetopt.design.surveys.tolerances import tolerance
 
@@ -38,19 +38,21 @@ def check_errors(study: StudyFile, subject: Subject) -> None:
         resolved(subject, study.table("tolerance").get("errors"))
 
 
-def tolerance(source: Path, output: Output, errors: Sequence[str], **flags: object) -> Report:
+def tolerance(
+    source: Path, output: Output, error: Sequence[str] | None = None, **flags: object
+) -> Report:
     """Sample the engine of a study file, or a saved design.
 
     Args:
         source: Either file.
         output: Where to write.
-        errors: Texts such as "x_1=0.01". They add to a study file's errors, or replace them.
+        error: Texts such as "x_1=0.01". They add to a study file's errors, or replace them.
         **flags: Other arguments of `ro.tolerance`, or None.
     """
     subject, study = open_subject(source)
     study = study or StudyFile(source, {})
     given = checked_table("errors", study.table("tolerance").get("errors", {}))
-    for text in errors:
+    for text in error or ():
         name, has_value, value = text.partition("=")
         if not has_value:
             raise InputError(f"--error {text} must be a name and a number, as in x_1=0.01.")
@@ -60,7 +62,7 @@ def tolerance(source: Path, output: Output, errors: Sequence[str], **flags: obje
             "Give the errors as flags, such as --error vertices=0.01, or in a study file's table "
             "[tolerance] under the key 'errors'."
         )
-    sample = sampler_of(study, errors=given, **flags)
+    sample = tolerance_run(study, errors=given, **flags)
     output.check(*FILES)
     found = report(subject, sample(subject), output.claim(f"{source.stem}-tolerance"))
     return found._replace(text=f"{labelled({'engine': subject})}\n{found.text}")

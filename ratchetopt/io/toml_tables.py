@@ -28,8 +28,8 @@ _MAY_QUOTE = (
     *("falling", "rising", "level", "vertices", "accommodation", "temperature_ratios"),
 )
 _NUMBER = re.compile(r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*")
-# Slips that make a line invalid, and their remedies.
-_SLIPS = {
+# Typing errors that make a line invalid, and their remedies.
+_TYPOS = {
     r"[“”‘’«»„]": "Use straight quotes.",
     r'"[^"]*\\': "Write a path with / or in single quotes.",
     r"=\s*[+-]?\d+,\d": "Write decimals with a point.",
@@ -53,7 +53,7 @@ def read_toml(path: Path) -> Table:
         else:
             line = text.rstrip().rpartition("\n")[2]
         code = line.partition("#")[0]
-        remedy = next((advice for slip, advice in _SLIPS.items() if re.search(slip, code)), "")
+        remedy = next((advice for typo, advice in _TYPOS.items() if re.search(typo, code)), "")
         raise InputError(
             f"{message} The line is `{line.strip()[:120]}`. {remedy}".strip()
         ) from None

@@ -16,8 +16,7 @@ from optuna.artifacts import FileSystemArtifactStore
 from ratchetopt._files import PathLike
 from ratchetopt.design.result.design import Design
 from ratchetopt.errors import InputError
-from ratchetopt.model.device import Device
-from ratchetopt.model.engine import Engine
+from ratchetopt.study.definition import subject_from
 from ratchetopt.study.storage import StudyLocation
 
 LOOPBACK = "127.0.0.1"
@@ -39,24 +38,18 @@ def _in_words(given: object) -> str:
             return " ".join(map(str, [kind, "from", f"{low:g}", "to", f"{high:g}", *rest]))
         case ["choices", *choices]:
             return "one of " + "; ".join(str(c) for c in choices if not isinstance(c, Mapping))
-        case dict() if "groove" in given:
-            return str((Device if "gas" in given else Engine).from_dict(given))
     return given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
 
 
 def _stated(problem: Mapping[str, object], indent: str = "") -> Iterator[str]:
     for key, value in problem.items():
-        if isinstance(value, Mapping) and value and "kind" not in _groove_of(value):
+        if key == "engine" and isinstance(value, Mapping) and "groove" in value:
+            yield f"{indent}{key}: {subject_from(value)}"
+        elif isinstance(value, Mapping) and value:
             yield f"{indent}{key}:"
             yield from _stated(value, f"{indent}  ")
         elif value and key != "format":
             yield f"{indent}{key}: {_in_words(value)}"
-
-
-def _groove_of(described: Mapping[str, object]) -> Mapping[str, object]:
-    """An engine's or a device's groove; nothing for any other part of a problem."""
-    groove = described.get("groove")
-    return groove if isinstance(groove, Mapping) else {}
 
 
 def write_note(study: optuna.Study, problem: Mapping[str, object], best: Design | None) -> None:

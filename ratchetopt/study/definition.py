@@ -25,6 +25,11 @@ FORMAT = 1
 SAMPLED, TUNED = "ratchetopt:sampled", "ratchetopt:tuned"
 
 
+def subject_from(described: Mapping[str, object]) -> Subject:
+    """The engine or device whose `to_dict` this is."""
+    return (Device if "gas" in described else Engine).from_dict(described)
+
+
 def ignores_gap(solver: Solver, subject: Subject) -> bool:
     """Whether the solver gives this subject the results of the infinite gap, whatever its own."""
     is_pair = subject.moving_groove is not None and not subject.has_collisions
@@ -118,8 +123,7 @@ class StudyProblem:
         if self.space.family is not None:
             values = {name: trial.user_attrs[name] for name in self.scorer.tune or ()}
             return self.sampled(trial).replace(**values)
-        described = trial.system_attrs[TUNED]
-        return (Device if "gas" in described else Engine).from_dict(described)
+        return subject_from(trial.system_attrs[TUNED])
 
     def describe(self) -> dict[str, object]:
         """Plain data, which is stored with the study and compared when it is resumed."""

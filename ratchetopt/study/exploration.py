@@ -49,7 +49,7 @@ class Exploration:
         """One row a trial: its state, parameters, results and any reason why it does not count.
 
         A column with an objective's name holds that objective, so a device's "power" is then in
-        W/m². The result that it displaces is in `dimensionless_power`.
+        W/m². The dimensionless result is then in `dimensionless_power`.
         """
         return self._table(self.study.get_trials(deepcopy=False))
 
@@ -63,11 +63,11 @@ class Exploration:
         names = self.study.metric_names or []
         if len(set(names)) < len(names):
             names = [f"{name}_{index}" for index, name in enumerate(names)]
-        displacing = self._displacing(names)
+        clashing = self._clashing_names(names)
 
         def row(trial: FrozenTrial) -> dict[str, object]:
             results = dict(trial.user_attrs)
-            for name in displacing.intersection(results):
+            for name in clashing.intersection(results):
                 results[f"dimensionless_{name}"] = results.pop(name)
                 if name == "power" and "power_density" in results:
                     results[name] = results["power_density"]
@@ -80,7 +80,7 @@ class Exploration:
         texts = [name for name in _TEXT_COLUMNS if name in table]
         return table[[*table.columns.drop(texts), *texts]].fillna(dict.fromkeys(texts, ""))
 
-    def _displacing(self, names: Sequence[str]) -> set[str]:
+    def _clashing_names(self, names: Sequence[str]) -> set[str]:
         """The objectives that have a result's name, but not its value."""
         found = set()
         for trial in self.study.get_trials(deepcopy=False):

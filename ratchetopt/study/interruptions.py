@@ -1,4 +1,4 @@
-"""What can cut a talk with the database short: Ctrl-C, and a connection that drops."""
+"""What can interrupt a database call: Ctrl-C, and a connection that drops."""
 
 import contextlib
 import logging
@@ -74,7 +74,7 @@ def ignoring_outage() -> Iterator[None]:
 
 
 def retrying(action: Callable[[], Result]) -> Result:
-    """Do something, again and again while the server is away.
+    """Call `action`, and retry it with growing pauses while the server is away.
 
     A connection can drop after the server has committed, so `action` must be safe to repeat.
 

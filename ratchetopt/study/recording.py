@@ -76,7 +76,7 @@ class Recorder:
         goals, scorer = self.problem.goals, self.problem.scorer
         trial.set_constraint("geometry", float(point.performance is None))
         if sampled is None or point.performance is None:
-            self._finish(trial, sampled and as_subject(sampled), [], point.reason)
+            self._finish(trial, as_subject(sampled) if sampled else None, [], point.reason)
             return
         tuned = as_subject(sampled.replace(**point.tuned) if point.tuned else sampled)
         trial.storage.set_trial_system_attr(trial._trial_id, TUNED, tuned.to_dict())  # type: ignore[arg-type]

@@ -54,7 +54,7 @@ def open_study(
                 study.set_metric_names(problem.objective_names)
             write_note(study, asked, None)
             sampling.fast_forward(study)
-            storage.set_study_system_attr(study._study_id, PROBLEM, asked)  # type: ignore[arg-type]
+            storage.set_study_system_attr(study._study_id, PROBLEM, asked)
     if stored is not None:
         _require_same(study, stored, problem)
     if ORIGIN not in study.user_attrs:

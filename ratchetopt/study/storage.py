@@ -1,4 +1,4 @@
-"""Where a study lives: its database, the lock on it, and the folder for its pictures."""
+"""Where a study is stored: its database, the lock on it, and the folder for its pictures."""
 
 import contextlib
 import functools
@@ -21,7 +21,7 @@ _SQLITE = "sqlite:///"
 _SQLITE_TIMEOUT_SECONDS = 120
 # Any number will do that no other program uses. This one spells "ratch".
 _POSTGRES_LOCK = 0x7261746368
-# Without these, a server that vanishes with no goodbye would block a query for hours.
+# Without these, a server that vanishes unannounced would block a query for hours.
 _POSTGRES_TIMEOUTS = {"connect_timeout": 20, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
 _OPTUNA_TABLES = {"studies", "trials", "trial_params", "version_info", "alembic_version"}
 

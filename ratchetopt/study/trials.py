@@ -167,7 +167,7 @@ class TrialRunner:
         bar.update(min(finished, bar.total) - bar.n)
 
     def run(self, total: int, pool: Pool, pictures: Path | None, bar: tqdm) -> None:
-        """Run trials until the study has `total` that are finished or in a live process's hands."""
+        """Run trials until the study has `total` that are finished, or run by a live process."""
         in_flight: dict[futures.Future[Point], _Drawn] = {}
         with self._owner.active(), tempfile.TemporaryDirectory() as scratch:
             recorder = Recorder(self.study, self._problem, pictures, Path(scratch))
