@@ -10,6 +10,10 @@ from ratchetopt.io.tables import records, write_table
 if TYPE_CHECKING:
     import pandas as pd
 
+# The results of a sweep that fit on a terminal, where it has them. Its file holds them all.
+_COLUMNS = ("force_ratio", "power", "heat", "efficiency", "efficiency_error")
+_SI_COLUMNS = ("rarefaction", "power_density", "heat_flux", *_COLUMNS[3:], "net_efficiency")
+
 
 def _printed(table: "pd.DataFrame") -> str:
     return table.to_string(index=False, max_rows=40, float_format="{:.5g}".format)
@@ -31,7 +35,9 @@ def sweep(path: Path, output: Output, **flags: object) -> Report:
         figure = sweep_figure(table, list(run.keywords["over"]))
         return Report("", {}, [save_figure(figure, folder / "sweep.png")] if figure else [])
 
-    text = _printed(table.drop(columns=["makeable", "reason"]))
+    asked = [*run.keywords["over"], *(run.keywords.get("tune") or ())]
+    results = _SI_COLUMNS if "power_density" in table else _COLUMNS
+    text = _printed(table.filter(dict.fromkeys([*asked, *results])))
     files = [write_table(table, folder / "sweep.csv")]
     return Report(text, {"rows": records(table)}, files, follow_up=picture)
 

@@ -152,7 +152,6 @@ def test_the_example_sweeps_from_a_collisionless_gas_to_a_rarefaction_of_ten(run
     pressures = study.arguments("sweep", ro.sweep)["over"]["pressure"]
     ends = [study.subject().replace(pressure=pressures[end]).engine.rarefaction for end in (0, -1)]
     assert ends == pytest.approx([0.001, 10], rel=0.02)
-    # Two points of it, at the file's own speed.
     quick = "over.pressure = [333, 1110]\nsolver = 'dsmc'\nrtol = 0.05"
     run("sweep s.toml", re.sub(r"(?s)\nover =.*", f"\n{quick}", study.path.read_text("utf-8")))
     table = pd.read_csv("runs/s/sweep.csv")
