@@ -21,7 +21,7 @@ def complex_step(function: Callable[[complex], np.ndarray]) -> np.ndarray:
 
 
 class Adjoint(NamedTuple):
-    """The solved adjoint of one result.
+    """The solved adjoint of one result. Its arrays, but `state` and `direct`, start with instants.
 
     Attributes:
         state: Its fixed point, from which a nearby engine's can start.
@@ -60,22 +60,30 @@ class AdjointEquation:
     ) -> None:
         self.equation, self.moments = equation, equation.parts(state)[0]
         collisions, transport = equation.collisions, equation.parameters.transport
-        self.rate, self.target = collisions.relaxation(self.moments, transport)
+        rates, self._target = collisions.relaxation(self.moments, transport)
+        self._rate = rates.mean(axis=0)
 
         def relaxation(change: np.ndarray) -> np.ndarray:
-            return np.column_stack(collisions.relaxation(self.moments + change, transport))
+            rate, target = collisions.relaxation(self.moments + change, transport)
+            return np.concatenate([rate[..., None], target], axis=-1)
 
-        # [node, moment, 1 + few * channel]: the derivatives of the rate, and then of the target.
+        # [instant, node, moment, 1 + few * channel]: the rate's derivative, then the target's.
         self._jacobian = np.stack(
             [
                 complex_step(lambda step, unit=unit: relaxation(step * unit))  # type: ignore[misc]
-                for unit in np.eye(self.moments.shape[1])
+                for unit in np.eye(self.moments.shape[-1])
             ],
-            axis=1,
+            axis=2,
         )
         self._anderson = Anderson(self._norm_weights(), resolution.most_sweeps)
         self._tolerance, self._size = resolution.tolerance**_DIGITS, len(state) + 1
-        self._sweeper = Sweeper(equation.mesh, equation.grid, is_adjoint=True)
+        self._sweeper = Sweeper(
+            equation.mesh,
+            equation.grid,
+            equation.instants,
+            float(equation.parameters.speed),
+            is_adjoint=True,
+        )
         modes = equation.modes
         self._absorb = (modes.emit * np.maximum(-modes.cosines, 0)[..., None]).transpose(0, 2, 1)
 
@@ -84,7 +92,7 @@ class AdjointEquation:
         # Few molecules are fast, so an error in their importance counts for less.
         shares = np.tile(np.sqrt(grid.maxwellian_flux(2 * grid.hottest)), grid.distributions)
         weights = equation.scales(
-            0.3 / np.sqrt(equation.node_areas * np.maximum(self.rate, 1.0))[:, None],
+            0.3 / np.sqrt(equation.node_areas * np.maximum(self._rate, 1.0))[:, None],
             np.sqrt(equation.mesh.lengths)[:, None, None, None] * shares,
             np.sqrt(0.3 / grid.direction_count) * shares,
         )
@@ -97,20 +105,22 @@ class AdjointEquation:
         direct = np.tensordot(weights, equation.carried, axes=1)
         on_boundary, on_periodic = equation.outer_traces(sweeper)
         np.matmul(equation.modes.values[:, None], arriving, out=on_boundary)
-        on_boundary[:, 0] += direct
+        on_boundary[:, :, 0] += direct
         on_periodic[...] = periodic
-        losses = self.rate * equation.node_areas
+        losses = self._rate * equation.node_areas
         sweeper.sweep(losses, collisions.interpolation, moments @ collisions.moments.T)
 
-        on_boundary[:, 0] -= direct
-        leaving = (self._absorb[:, None] @ on_boundary).reshape(len(direct), 2, -1)
+        on_boundary[:, :, 0] -= direct
+        leaving = (self._absorb[:, None] @ on_boundary).reshape(*arriving.shape[:3], -1)
         gathered = sweeper.gathered(collisions.spreading)
-        overlaps = np.einsum("dnc,dnc->n", sweeper.values, equation.sweeper.values)
-        of_rate = equation.node_areas * (np.vecdot(gathered, self.target) - overlaps)
-        moments = self._jacobian @ np.column_stack([of_rate, losses[:, None] * gathered])[..., None]
+        overlaps = np.einsum("idnc,idnc->in", sweeper.values, equation.sweeper.values)
+        of_rate = equation.node_areas * (np.vecdot(gathered, self._target) - overlaps).mean(axis=0)
+        moments = (
+            self._jacobian @ np.insert(losses[:, None] * gathered, 0, of_rate, axis=2)[..., None]
+        )
         # The result and the collision rate are both divided by the normal force.
-        of_normal_force = np.array(-result - of_rate @ self.rate)
-        following = equation.boundary.reflect_adjoint(leaving)
+        of_normal_force = np.array(-result - of_rate @ self._rate)
+        following = equation.boundary.reflect(leaving, is_adjoint=True)
         state = joined(moments, following, on_periodic, of_normal_force)
         return Adjoint(
             state, sweeper.values, gathered, overlaps, direct, on_boundary, leaving, arriving

@@ -10,6 +10,8 @@ from ratchetopt.errors import SolverLimitError
 _DEPTH = 60
 # Keeps the normal equations regular when successive steps are nearly parallel.
 _RIDGE = 1e-13
+# How often a step that went too far may be halved.
+_MOST_RETREATS = 100
 
 
 class Anderson:
@@ -62,27 +64,27 @@ class Anderson:
         Raises:
             SolverLimitError: If it does not converge.
         """
-        x, last, error = start, None, np.inf
+        x, sensible, last, error, retreats = start, start, None, np.inf, 0
         with progress("Shakhov", None, "sweeps") as bar:
             for steps in range(1, self._most_steps + 1):
                 image = step(x)
                 if image is None or not np.isfinite(whole := np.linalg.norm(image * self._scales)):
-                    if last is None:
+                    if (retreats := retreats + 1) > _MOST_RETREATS:
                         raise SolverLimitError(
                             "The Shakhov solver did not converge: the density or the temperature "
-                            'became negative. Try resolution="fine", or use ro.dsmc.'
+                            "keeps turning negative. The wall may be too fast for the gas to have "
+                            'a steady state. Try resolution="fine", or use ro.dsmc.'
                         )
-                    # The extrapolation went too far, so start again from the last plain step.
-                    x, last, self._count = last[0], None, 0
+                    x = (x + sensible) / 2
                     continue
                 residual = (image - x) * self._scales
                 if (size := np.linalg.norm(residual)) <= tolerance * whole:
                     return x, steps
-                x, last = self._extrapolated(image, residual, last), (image, residual)
-                error = float(size / whole)
+                sensible, x = x, self._extrapolated(image, residual, last)
+                last, error = (image, residual), float(size / whole)
                 bar.update()
         raise SolverLimitError(
             f"The Shakhov solver did not converge: after {self._most_steps} sweeps its residual is "
-            f"{error:.1g}, not {tolerance:.1g}. A very dense gas or nearly perfect mirrors need "
-            "more: raise most_sweeps in a ShakhovResolution, or use ro.dsmc."
+            f"{error:.1g}, not {tolerance:.1g}. A dense gas, a long channel or a very wide gap "
+            "needs more: raise most_sweeps in a ShakhovResolution, or use ro.dsmc."
         )

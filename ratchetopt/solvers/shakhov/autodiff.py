@@ -29,16 +29,17 @@ def _on_host(leaf: object) -> float | np.ndarray:
 
 
 class _HostSolve:
-    """A solve as a function of the traced numbers among the parameters and the engine."""
+    """A solve as a function of the traced leaves of the parameters and the engine.
 
-    def __init__(self, engine: Engine, solve: Solve) -> None:
-        parameters = parameters_of(engine)
+    JAX keeps it after a trace has ended, so it must hold no tracer.
+    """
+
+    def __init__(self, parameters: Parameters, engine: Engine, solve: Solve) -> None:
         self._solve, self._parameters = solve, jax.tree.structure(parameters)
         leaves, self._structure = jax.tree.flatten((parameters, engine))
         self._places = [place for place, leaf in enumerate(leaves) if is_traced(leaf)]
-        self.traced = [leaves[place] for place in self._places]
         self._constants = [None if is_traced(leaf) else _on_host(leaf) for leaf in leaves]
-        seen = peek(self.traced)
+        seen = peek([leaves[place] for place in self._places])
         # None under `jit` and `vmap`, which hide the numbers until the program runs.
         self.solved = None if seen is None else self._solved_at(seen)
 
@@ -100,10 +101,12 @@ def differentiable_results(
         engine: It may hold tracers.
         solve: Is given the engine and its parameters as floats and NumPy arrays.
     """
-    host = _HostSolve(engine, solve)
+    parameters = parameters_of(engine)
+    host = _HostSolve(parameters, engine, solve)
+    traced = list(filter(is_traced, jax.tree.leaves((parameters, engine))))
     solution = None if host.solved is None else host.solved.solution
-    if not host.traced:
+    if not traced:
         return tuple(cast(Solution, solution).results), solution
     results = jax.custom_jvp(host.results)
     results.defjvp(host.jvp, symbolic_zeros=True)
-    return results(*host.traced), solution
+    return results(*traced), solution

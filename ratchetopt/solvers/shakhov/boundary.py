@@ -1,6 +1,6 @@
-"""What the walls and the mixing plane send back into the gas.
+"""What the walls, and the plane between two grooves, send back into the gas.
 
-A flux is an array [boundary edge, 2, mode * channel], per unit length: its mean and its rise.
+A flux is an array [instant, boundary edge, 2, mode * channel], per unit length: its mean and rise.
 """
 
 import functools
@@ -11,13 +11,18 @@ import numpy as np
 from ratchetopt.solvers.shakhov.mesh import PLANE, Mesh
 from ratchetopt.solvers.shakhov.parameters import Parameters
 from ratchetopt.solvers.shakhov.scattering import shift_matrix, surface_matrix
+from ratchetopt.solvers.shakhov.sliding import ALONG_EDGE, Instants
 from ratchetopt.solvers.shakhov.velocities import VelocityGrid
+
+
+def _is_flat_wall(parameters: Parameters, segment: int) -> bool:
+    return len(parameters.grooves) == 1 and segment == len(parameters.surfaces) - 1
 
 
 def wall_matrices(grid: VelocityGrid, parameters: Parameters, segment: int) -> list[np.ndarray]:
     """The matrices that a flux passes through at one segment, in turn."""
     law = surface_matrix(grid, parameters.surfaces[segment], parameters.temperatures[segment])
-    if len(parameters.grooves) == 2 or segment < len(parameters.surfaces) - 1:
+    if not _is_flat_wall(parameters, segment):
         return [law]
     # The flat wall slides in the frame of the only zone.
     return [shift_matrix(grid, parameters.speed), law, shift_matrix(grid, -parameters.speed)]
@@ -32,42 +37,41 @@ def passed_through(flux: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
 class Boundary:
     """The linear map from the flux that arrives on the boundary to the flux that leaves it."""
 
-    def __init__(self, mesh: Mesh, grid: VelocityGrid, parameters: Parameters) -> None:
+    def __init__(
+        self, mesh: Mesh, grid: VelocityGrid, instants: Instants, parameters: Parameters
+    ) -> None:
         alike = defaultdict(list)
-        for segment, surface in enumerate(parameters.surfaces):
-            is_flat = len(parameters.grooves) == 1 and segment == len(parameters.surfaces) - 1
-            alike[surface, parameters.temperatures[segment], is_flat].append(segment)
+        for segment, law in enumerate(
+            zip(parameters.surfaces, parameters.temperatures, strict=True)
+        ):
+            alike[law, _is_flat_wall(parameters, segment)].append(segment)
         self._walls = [
             (np.flatnonzero(np.isin(mesh.segments, own)), wall_matrices(grid, parameters, own[0]))
             for own in alike.values()
         ]
-        self._lengths = mesh.lengths
-        # For each way across the mixing plane: the edges before it, those after it, and the shift.
-        self._crossings = []
+        # For each side of the plane: its edges, those across, and how what comes from there spreads
+        # over its own. Then the change of frame into that side, and out of it.
+        self._sides = []
         if len(parameters.grooves) == 2:
             lower, upper = (
                 np.flatnonzero((mesh.segments == PLANE) & (mesh.zone_of_edge == zone))
                 for zone in range(2)
             )
-            self._crossings = [
-                (lower, upper, shift_matrix(grid, parameters.speed)),
-                (upper, lower, shift_matrix(grid, -parameters.speed)),
-            ]
+            spans = np.column_stack([mesh.midpoints[mesh.owners][:, 0], mesh.lengths])
+            plane = instants.plane(spans[lower], spans[upper])
+            for own, other, matrix, sign in (upper, lower, plane, 1), (lower, upper, plane.T, -1):
+                masses = np.tile(np.outer(mesh.lengths[own], ALONG_EDGE).ravel(), instants.count)
+                inward, outward = (shift_matrix(grid, s * parameters.speed) for s in (sign, -sign))
+                self._sides.append((own, other, matrix / masses[:, None], inward, outward))
 
-    def reflect(self, arriving: np.ndarray) -> np.ndarray:
-        """The flux that leaves."""
-        leaving = np.zeros_like(arriving)
+    def reflect(self, flux: np.ndarray, is_adjoint: bool = False) -> np.ndarray:
+        """The flux that leaves, or else the transpose of that map under the boundary's integral."""
+        returned = np.empty_like(flux)
         for edges, matrices in self._walls:
-            leaving[edges] = passed_through(arriving[edges], matrices)
-        for before, after, shift in self._crossings:
-            leaving[after, 0] = shift @ (self._lengths[before] @ arriving[before, 0])
-        return leaving
-
-    def reflect_adjoint(self, leaving: np.ndarray) -> np.ndarray:
-        """The transpose of `reflect`, under the integral along the boundary."""
-        arriving = np.zeros_like(leaving)
-        for edges, matrices in self._walls:
-            arriving[edges] = passed_through(leaving[edges], [m.T for m in reversed(matrices)])
-        for before, after, shift in self._crossings:
-            arriving[before, 0] = self._lengths[after] @ leaving[after, 0] @ shift
-        return arriving
+            in_turn = [matrix.T for matrix in reversed(matrices)] if is_adjoint else matrices
+            returned[:, edges] = passed_through(flux[:, edges], in_turn)
+        for own, other, spreading, inward, outward in self._sides:
+            crossing = passed_through(flux[:, other], [outward.T if is_adjoint else inward])
+            spread = spreading @ crossing.reshape(-1, flux.shape[-1])
+            returned[:, own] = spread.reshape(len(flux), len(own), 2, -1)
+        return returned

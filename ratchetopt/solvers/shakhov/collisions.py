@@ -16,7 +16,7 @@ _PRANDTL = 2 / 3
 
 
 class GasState(NamedTuple):
-    """The gas at each node, in c1 and T1. Vectors are [2, node] and the rest [node].
+    """The gas at each node, in c1 and T1. Vectors have x and y on a first axis.
 
     The pressure is `density * temperature / 2`. A monatomic gas has zeros for rotation.
     """
@@ -30,8 +30,8 @@ class GasState(NamedTuple):
 
 
 def gas_state(moments: np.ndarray) -> GasState:
-    """The state that the moments [node, moment] of `Collisions.moments` describe."""
-    rows = moments.T
+    """The state that the moments [..., moment] of `Collisions.moments` describe."""
+    rows = np.moveaxis(moments, -1, 0)
     density, velocity = rows[0], rows[1:3] / rows[0]
     square, xx, xy, yy = rows[3:7]
     drift = density * (velocity**2).sum(axis=0)
@@ -66,7 +66,7 @@ def _exchanged(gas: GasState, transport: Transport) -> GasState:
 
 
 class Collisions:
-    """Moments and targets on a few directions, as arrays [node, direction * channel].
+    """Moments and targets on a few directions, as arrays [..., direction * channel].
 
     Attributes:
         interpolation: [grid direction, direction], trigonometric.
@@ -82,7 +82,7 @@ class Collisions:
         waves = np.multiply.outer(np.subtract.outer(*angles), np.arange(count) - count // 2)
         self.interpolation = np.cos(waves).sum(axis=2) / count
         self.spreading = self.interpolation * count / grid.direction_count
-        self._velocities = circle(count).T[:, None, :, None] * grid.speeds
+        self._velocities = circle(count).T[..., None] * grid.speeds
         self._weights = 2 / count * grid.weights
 
         x, y = circle(count).T[..., None] * grid.channel_speeds
@@ -112,7 +112,7 @@ class Collisions:
         density, velocity, temperature, flux, rotational, rotational_flux = (
             field[..., None, None] for field in gas
         )
-        x, y = self._velocities - velocity
+        x, y = (own - mean for own, mean in zip(self._velocities, velocity, strict=True))
         energy = (x * x + y * y) / temperature
         maxwellian = density / temperature * self._weights * np.exp(-energy)
         flux = flux * (1.6 / (density * temperature**2))
@@ -122,14 +122,14 @@ class Collisions:
         if self._grid.distributions > 2:
             flux = rotational_flux * (4 / (density * temperature))
             parts.append(rotational * molecules + maxwellian * (x * flux[0] + y * flux[1]))
-        return np.concatenate(parts, axis=-1).reshape(len(energy), -1)
+        return np.concatenate(parts, axis=-1).reshape(*energy.shape[:-2], -1)
 
     def relaxation(
         self, moments: np.ndarray, transport: Transport
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The collision rate [node], in c1 / L at a normal force of 1, and the target.
+        """The collision rate, in c1 / L at a normal force of 1, and the target.
 
-        The target has exactly the number, momentum and energy of the `moments` [node, moment].
+        The target has exactly the number, momentum and energy of the `moments` [..., moment].
         """
         gas = gas_state(moments)
         pressure = gas.density * gas.temperature / 2

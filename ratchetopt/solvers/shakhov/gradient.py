@@ -15,22 +15,20 @@ from ratchetopt.solvers.shakhov.boundary import Boundary, passed_through, wall_m
 from ratchetopt.solvers.shakhov.equation import KineticEquation
 from ratchetopt.solvers.shakhov.modes import WallModes
 from ratchetopt.solvers.shakhov.parameters import Parameters, Transport
-
-# The weights of a trace's mean and rise in the integral of a product along an edge.
-_ALONG_EDGE = np.array([1, 1 / 3])
+from ratchetopt.solvers.shakhov.sliding import ALONG_EDGE
 
 
 def _in_normals(equation: KineticEquation, adjoint: Adjoint) -> np.ndarray:
     """[triangle, side, 2], with the walls' polynomials held fixed."""
     mesh, grid = equation.mesh, equation.grid
-    shape = (grid.direction_count, *mesh.edges.shape, -1)
-    means = np.einsum("dtsc->dtc", equation.sweeper.values.reshape(shape))[:, :, None] / 3
+    shape = (*adjoint.values.shape[:2], *mesh.edges.shape, -1)
+    means = np.einsum("idtsc->idtc", equation.sweeper.values.reshape(shape))[..., None, :] / 3
     multipliers = adjoint.values.reshape(shape) * grid.channel_speeds
-    rises = np.roll(multipliers, -1, axis=2) - np.roll(multipliers, 1, axis=2)
-    upwind = equation.sweeper.traces[:, mesh.edges]
-    terms = np.vecdot(means - upwind[..., 0, :], multipliers)
-    terms -= mesh.signs / 3 * np.vecdot(upwind[..., 1, :], rises)
-    on_boundary = equation.outer_traces(equation.sweeper)[0][:, 0]
+    rises = np.roll(multipliers, -1, axis=3) - np.roll(multipliers, 1, axis=3)
+    upwind = equation.sweeper.traces[:, :, mesh.edges]
+    terms = np.vecdot(means - upwind[..., 0, :], multipliers).mean(axis=0)
+    terms -= mesh.signs / 3 * np.vecdot(upwind[..., 1, :], rises).mean(axis=0)
+    on_boundary = equation.outer_traces(equation.sweeper)[0][:, :, 0].mean(axis=0)
     terms[:, *mesh.owners] += ((on_boundary * adjoint.direct) @ grid.channel_speeds).T
     return np.tensordot(terms, grid.directions, axes=(0, 0))
 
@@ -49,7 +47,7 @@ def _in_turning(equation: KineticEquation, leaving: np.ndarray, adjoint: Adjoint
     traces = equation.outer_traces(equation.sweeper)[0] * grid.channel_speeds
     terms = entering * np.vecdot(emit @ leaving, adjoint.net)
     terms += np.vecdot(collect @ adjoint.arriving, traces)
-    return (terms.sum(axis=2) @ _ALONG_EDGE / equation.mesh.lengths)[:, None] * tangents
+    return (terms.sum(axis=3).mean(axis=0) @ ALONG_EDGE / equation.mesh.lengths)[:, None] * tangents
 
 
 class Lagrangians:
@@ -64,32 +62,40 @@ class Lagrangians:
         self._linearised, self._adjoints = linearised, adjoints
         self._equation = equation = linearised.equation
         self._leaving, self._arriving = equation.parts(state)[1], equation.arriving()
-        along = np.outer(equation.mesh.lengths, _ALONG_EDGE)[..., None]
+        along = np.outer(equation.mesh.lengths, ALONG_EDGE)[..., None] / equation.instants.count
         self._of_leaving = np.stack([along * adjoint.leaving for adjoint in adjoints])
+        # [result, node, instant, instant]: the products that the time derivative weighs.
+        self._products = np.stack(
+            [np.einsum("idnc,jdnc->nij", own.values, equation.sweeper.values) for own in adjoints]
+        )
 
-    def _collisions(self, transport: Transport) -> np.ndarray:
-        """[result, node], per unit area."""
-        rate, target = self._equation.collisions.relaxation(self._linearised.moments, transport)
+    def _in_volume(self, parameters: Parameters) -> np.ndarray:
+        """[result, node]: the collisions and the time derivative, per unit area."""
+        collisions, instants = self._equation.collisions, self._equation.instants
+        rate, target = collisions.relaxation(self._linearised.moments, parameters.transport)
         gains = [np.vecdot(own.gathered, target) - own.overlaps for own in self._adjoints]
-        return rate * np.array(gains)
+        changes = np.tensordot(self._products, instants.derivative(parameters.speed), axes=2)
+        return rate.mean(axis=0) * np.mean(gains, axis=1) - changes / instants.count
 
     def _gas(self, parameters: Parameters) -> np.ndarray:
-        return self._collisions(parameters.transport) @ self._equation.node_areas
+        return self._in_volume(parameters) @ self._equation.node_areas
 
     def _wall(self, segment: int, parameters: Parameters) -> np.ndarray:
         edges = self._equation.mesh.segments == segment
         matrices = wall_matrices(self._equation.grid, parameters, segment)
-        leaving = passed_through(self._arriving[edges], matrices)
-        return np.tensordot(self._of_leaving[:, edges], leaving, axes=3)
+        leaving = passed_through(self._arriving[:, edges], matrices)
+        return np.tensordot(self._of_leaving[:, :, edges], leaving, axes=4)
 
-    def _boundary(self, parameters: Parameters) -> np.ndarray:
-        boundary = Boundary(self._equation.mesh, self._equation.grid, parameters)
-        return np.tensordot(self._of_leaving, boundary.reflect(self._arriving + 0j), axes=3)
+    def _sliding(self, parameters: Parameters) -> np.ndarray:
+        equation = self._equation
+        boundary = Boundary(equation.mesh, equation.grid, equation.instants, parameters)
+        leaving = boundary.reflect(self._arriving + 0j)
+        return np.tensordot(self._of_leaving, leaving, axes=4) + self._gas(parameters)
 
     def _in_shape(self) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
         """The gradients in each groove's vertices [result, vertex, 2], and in the gap [result]."""
         equation, mesh, rows = self._equation, self._equation.mesh, []
-        in_areas = self._collisions(equation.parameters.transport)
+        in_areas = self._in_volume(equation.parameters)
         for adjoint, per_node in zip(self._adjoints, in_areas, strict=True):
             normals = _in_normals(equation, adjoint)
             normals[mesh.owners] += _in_turning(equation, self._leaving, adjoint)
@@ -126,7 +132,7 @@ class Lagrangians:
         )
         return Parameters(
             *self._in_shape(),
-            derivative(self._boundary, places.speed),
+            derivative(self._sliding, places.speed),
             np.column_stack(temperatures),
             tuple(surfaces),
             Transport(*(derivative(self._gas, place) for place in places.transport)),

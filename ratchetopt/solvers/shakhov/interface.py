@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 from ratchetopt.model.checks import build
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.performance import Performance
-from ratchetopt.solvers.shakhov.resolution import ShakhovResolution, checked_resolution
+from ratchetopt.solvers.shakhov.resolution import PRESETS, ShakhovResolution, checked_resolution
 from ratchetopt.solvers.shakhov.solution import Solution
-from ratchetopt.solvers.shakhov.solver import ShakhovResult, refusal, solve
+from ratchetopt.solvers.shakhov.solver import MOST_SEGMENTS, ShakhovResult, refusal, solve
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Shakhov:
     """The deterministic solver for a gas with collisions, to pass as `solver`. See `shakhov`.
 
     Args:
-        resolution: "coarse", "default", "fine", a `ShakhovResolution`, or a mapping of the
-            arguments of one.
+        resolution: "coarse", "default", "fine", "sliding", a `ShakhovResolution`, or a mapping of
+            the arguments of one.
 
     Raises:
         InputError: If the resolution is none of these.
@@ -31,6 +31,7 @@ class Shakhov:
     name: ClassVar[str] = "shakhov"
     differentiable: ClassVar[bool] = True
     result_type: ClassVar[type[ShakhovResult]] = ShakhovResult
+    most_segments: ClassVar[int] = MOST_SEGMENTS
 
     def __post_init__(self) -> None:
         if isinstance(given := self.resolution, Mapping):
@@ -55,5 +56,9 @@ class Shakhov:
         return dataclasses.replace(self, _near=getattr(result, "solution", None) if suits else None)
 
     def coarsened(self) -> Self:
-        """The solver at the "coarse" resolution, unless the user has given the settings."""
-        return type(self)("coarse") if isinstance(self.resolution, str) else self
+        """The solver at the "coarse" resolution, with as many harmonics. A user's own is kept."""
+        own = checked_resolution(self.resolution)
+        if dataclasses.replace(own, harmonics=0) not in PRESETS.values():
+            return self
+        coarse = dataclasses.replace(PRESETS["coarse"], harmonics=own.harmonics)
+        return type(self)(coarse if own.harmonics else "coarse")

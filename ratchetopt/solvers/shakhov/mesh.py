@@ -9,7 +9,7 @@ from ratchetopt.solvers.shakhov.zones import Zone
 
 # The kinds of edge, in the order in which they are numbered.
 _BOUNDARY, _PERIODIC, _INNER = range(3)
-# Stands for the segment of an edge on the mixing plane.
+# Stands for the segment of an edge on the plane between two grooves.
 PLANE = -1
 
 
@@ -41,6 +41,7 @@ class Mesh:
     Attributes:
         height: Of each zone's top above its tooth tips: the gap, or half of it for two zones.
         points: [triangle, vertex, 2].
+        midpoints: [triangle, side, 2], which are the nodes.
         zone_of_triangle: [triangle].
         areas: [triangle].
         normals: [triangle, side, 2], outward, as long as the side. Side k is opposite vertex k.
@@ -68,6 +69,7 @@ class Mesh:
             segments.append(np.where(sides < count, sides + index * (len(grooves[0]) - 1), top))
         self.points, self.segments = np.vstack(points), np.concatenate(segments)
         self.zone_of_triangle = np.repeat(np.arange(len(zones)), [len(own) for own in points])
+        self.midpoints = (self.points.sum(axis=1, keepdims=True) - self.points) / 2
         self.areas = triangle_areas(self.points)
         along = np.roll(self.points, 1, axis=1) - np.roll(self.points, -1, axis=1)
         self.normals = np.stack([along[..., 1], -along[..., 0]], axis=-1)

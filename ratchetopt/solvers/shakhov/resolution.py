@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model.checks import checked_count, checked_positive
 
+_LOOSEST, _SMALLEST_CELL = 1e-3, 0.01
+
 
 @dataclass(frozen=True)
 class ShakhovResolution:
@@ -17,6 +19,8 @@ class ShakhovResolution:
         speeds: The number of speeds at a temperature ratio of 4, from 6. Wider ratios get more.
         tolerance: The relative residual at which the iteration stops.
         most_sweeps: The number of sweeps after which it gives up.
+        harmonics: How many harmonics of two grooves' sliding are followed. With 0 they meet at a
+            mixing plane. With 2 they see each other's teeth, for about ten times the cost.
 
     Raises:
         InputError: If a setting is out of range.
@@ -27,22 +31,26 @@ class ShakhovResolution:
     speeds: int = 8
     tolerance: float = 1e-8
     most_sweeps: int = 1000
+    harmonics: int = 0
 
     def __post_init__(self) -> None:
         for name in ("cell_size", "tolerance"):
             object.__setattr__(self, name, float(checked_positive(name, getattr(self, name))))
-        for name in ("directions", "speeds", "most_sweeps"):
-            object.__setattr__(self, name, checked_count(name, getattr(self, name)))
-        if self.directions % 4 or self.directions < 16:
-            raise InputError(f"directions = {self.directions} must be a multiple of 4 from 16.")
-        if self.speeds < 6:
-            raise InputError(f"speeds = {self.speeds} must be 6 or more.")
+        for name, least in ("directions", 16), ("speeds", 6), ("most_sweeps", 1), ("harmonics", 0):
+            object.__setattr__(self, name, checked_count(name, getattr(self, name), least))
+        if self.directions % 4:
+            raise InputError(f"directions = {self.directions} must be a multiple of 4.")
+        if self.cell_size < _SMALLEST_CELL:
+            raise InputError(f"cell_size = {self.cell_size:g} must be {_SMALLEST_CELL} or more.")
+        if self.tolerance > _LOOSEST:
+            raise InputError(f"tolerance = {self.tolerance:g} must be {_LOOSEST:g} or less.")
 
 
 PRESETS = {
     "coarse": ShakhovResolution(0.5, 48, 6, 1e-6),
     "default": ShakhovResolution(),
     "fine": ShakhovResolution(0.17, 144, 11),
+    "sliding": ShakhovResolution(harmonics=2),
 }
 
 

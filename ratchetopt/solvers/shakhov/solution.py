@@ -36,7 +36,7 @@ class Solution:
         discretisation: The meshes and the velocities.
         mesh: Those meshes on the engine's grooves.
         state: The fixed point of `KineticEquation`.
-        moments: [node, moment], its first part.
+        moments: [node, moment], their mean over time.
         sweeps: How many the fixed point took.
         adjoint_states: The fixed points of the adjoints, by the index of the result, once solved.
     """
@@ -54,7 +54,7 @@ class Solution:
 def _segment_loads(equation: KineticEquation) -> np.ndarray:
     """[segment, column] of the last sweep, as `loads_table` takes them."""
     mesh, parameters, grid = equation.mesh, equation.parameters, equation.grid
-    arrivals = equation.arriving()[:, 0, : grid.speed_count].sum(axis=1) * mesh.lengths
+    arrivals = equation.arriving().mean(axis=0)[:, 0, : grid.speed_count].sum(axis=1) * mesh.lengths
     walls, loads = mesh.segments != PLANE, np.zeros((len(parameters.surfaces), 4))
     np.add.at(
         loads, mesh.segments[walls], np.column_stack([equation.edge_loads(), arrivals])[walls]
@@ -118,6 +118,7 @@ class SolvedEngine:
         for _ in range(_MOST_GRIDS):
             grid = grid_for(temperatures, float(parameters.speed), degrees_of_freedom, resolution)
             discretisation = discretise(parameters, resolution, grid, held)
+            discretisation.require_memory()
             self._equation = KineticEquation(parameters, discretisation)
             self._near = near if discretisation == held else None
             self.solution = self._solve(discretisation)
@@ -140,7 +141,7 @@ class SolvedEngine:
             equation.first_guess() if self._near is None else self._near.state,
             max(self._resolution.tolerance * drive, _ROUNDING),
         )
-        moments, loads = equation.parts(state)[0], _segment_loads(equation)
+        moments, loads = equation.parts(state)[0].mean(axis=0), _segment_loads(equation)
         results = _results(equation.parameters, loads)
         return Solution(results, loads, discretisation, equation.mesh, state, moments, sweeps)
 

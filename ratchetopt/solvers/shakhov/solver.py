@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # Each refinement below at least halves an error of first order, so twice the change bounds it.
 _SAFETY = 2.0
+MOST_SEGMENTS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,14 +74,17 @@ class ShakhovResult(Performance, Recorded):
     def error(self) -> Performance:
         """Estimated absolute error of each result, as a solution of the model equation.
 
-        The first use solves twice more: with smaller triangles, and with more velocities. It leaves
-        out how far the model and the mixing plane are from the real gas, which `dsmc` shows.
+        The first use solves again with smaller triangles, with more velocities, and with more
+        harmonics if there are any. It leaves out how far the model and a mixing plane are from the
+        real gas, which `dsmc` shows.
         """
         own = self.resolution
-        finer = (
+        finer = [
             dataclasses.replace(own, cell_size=own.cell_size / 2),
-            dataclasses.replace(own, directions=2 * own.directions, speeds=own.speeds + 4),
-        )
+            dataclasses.replace(own, directions=2 * own.directions, speeds=own.speeds + 3),
+        ]
+        if harmonics := self._solution.discretisation.harmonics:
+            finer.append(dataclasses.replace(own, harmonics=2 * harmonics))
         changes = [self._solved(each).results - self._solution.results for each in finer]
         errors = _SAFETY * np.abs(changes).sum(axis=0) + 10 * own.tolerance
         return Performance(*errors.tolist())
@@ -109,7 +113,8 @@ def shakhov(engine: Engine, resolution: str | ShakhovResolution = "default") -> 
     Args:
         engine: One groove or two, at a finite gap, with 3 or 5 degrees of freedom. Two grooves
             meet at a mixing plane, which spreads what crosses it evenly along x.
-        resolution: "coarse", "default", "fine" or a `ShakhovResolution`.
+        resolution: "coarse", "default", "fine", a `ShakhovResolution`, or "sliding", which
+            follows two grooves in time instead, for about ten times the cost.
 
     Returns:
         The dimensionless `force_ratio`, `power`, `heat` and `efficiency`, with `error`, `loads` and
@@ -145,6 +150,11 @@ def refusal(engine: Engine) -> str:
         )
     if engine.has_wide_gap:
         return "The Shakhov solver needs a finite gap. Give one, or use ro.fredholm or ro.tpmc."
+    if (count := max(groove.segment_count for groove in engine.grooves.values())) > MOST_SEGMENTS:
+        return (
+            f"The Shakhov solver takes up to {MOST_SEGMENTS} segments a groove, not {count}. "
+            "Simplify the profile, or use ro.dsmc."
+        )
     return ""
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ratchetopt._runtime import kernel, subroutine
 from ratchetopt.solvers.shakhov.mesh import Mesh
+from ratchetopt.solvers.shakhov.sliding import Instants
 from ratchetopt.solvers.shakhov.velocities import VelocityGrid
 
 _MOST_PASSES = 32
@@ -98,33 +99,64 @@ def _sweep_direction(
 
 
 class Sweeper:
-    """Solves speed * direction . grad f + rate * f = source, for every velocity.
+    """Solves df/dt + speed * direction . grad f + rate * f = source, for every velocity.
 
     Args:
         mesh: The triangles.
         grid: The velocities.
+        instants: Those at which f is held. With one, it is steady.
+        speed: The moving wall's, which sets the frequency.
         is_adjoint: Whether to solve the transposed equations, which are those of reversed flight.
 
     Attributes:
-        flows: [direction, triangle, side], the outward normal's component along the flight.
-        values: [direction, node, channel], the last solution. Node 3 t + k is side k of triangle t.
-        traces: [direction, edge, 2, channel]. Set what enters on the boundary and the periodic
-            edges before a sweep, which writes all the others.
+        values: [instant, direction, node, channel], the last solution. Node 3 t + k is side k of
+            triangle t.
+        traces: [instant, direction, edge, 2, channel]. Set what enters on the boundary and the
+            periodic edges before a sweep, which writes all the others.
     """
 
-    def __init__(self, mesh: Mesh, grid: VelocityGrid, is_adjoint: bool = False) -> None:
-        self._mesh, self._slowness = mesh, 1 / grid.channel_speeds
-        x, y = (-grid.directions if is_adjoint else grid.directions).T
-        # Without a matrix product, the two sides of an edge get exactly opposite flows.
-        self.flows = np.multiply.outer(x, mesh.normals[..., 0])
-        self.flows += np.multiply.outer(y, mesh.normals[..., 1])
-        self._order = np.zeros(self.flows.shape[:2], np.int64)
-        _downwind_order(self.flows, mesh.neighbours, self._order)
+    def __init__(
+        self, mesh: Mesh, grid: VelocityGrid, instants: Instants, speed: float, is_adjoint: bool
+    ) -> None:
+        self._mesh, self._instants, self._slowness = mesh, instants, 1 / grid.channel_speeds
+        sense = -1 if is_adjoint else 1
+        self._rates = instants.rates(sense * speed)
+        x, y = sense * grid.directions.T
+        # [direction, triangle, side]. Without a matrix product, an edge's two are exact opposites.
+        self._flows = np.multiply.outer(x, mesh.normals[..., 0])
+        self._flows += np.multiply.outer(y, mesh.normals[..., 1])
+        self._order = np.zeros(self._flows.shape[:2], np.int64)
+        _downwind_order(self._flows, mesh.neighbours, self._order)
         # A grazing ray crosses many periods, and each pass takes it through one.
         self._passes = np.minimum(1 + mesh.height * np.abs(x / y) / 2, _MOST_PASSES).astype(int)
         channels = len(self._slowness)
-        self.values = np.empty((len(x), mesh.edges.size, channels))
-        self.traces = np.zeros((len(x), mesh.edges.max() + 1, 2, channels))
+        self.values = np.empty((instants.count, len(x), mesh.edges.size, channels))
+        self.traces = np.zeros((instants.count, len(x), mesh.edges.max() + 1, 2, channels))
+
+    def _solve(self, losses: np.ndarray, values: np.ndarray, traces: np.ndarray) -> None:
+        """One steady problem or one harmonic, in place."""
+        shared = self._mesh.edges, self._mesh.signs, losses.reshape(-1, 3), self._slowness
+        values = values.reshape(len(values), -1, 3, len(self._slowness))
+        for order, flows, passes, own, on_edges in zip(
+            self._order, self._flows, self._passes, values, traces, strict=True
+        ):
+            for _ in range(passes - 1):
+                _sweep_direction(order, flows, *shared, own.copy(), on_edges)
+            _sweep_direction(order, flows, *shared, own, on_edges)
+
+    def _solve_harmonics(self, losses: np.ndarray) -> None:
+        """The harmonics are independent, and the time derivative adds to each one's losses."""
+        both = self.values, self.traces
+        values, traces = (np.tensordot(self._instants.analysis, each, axes=1) for each in both)
+        self._solve(losses, values[0], traces[0])
+        for cosine, rate in zip(range(1, len(values), 2), self._rates, strict=True):
+            waves = [each[cosine] + 1j * each[cosine + 1] for each in (values, traces)]
+            self._solve(losses + rate * np.repeat(self._mesh.areas / 3, 3), *waves)
+            for each, wave in zip((values, traces), waves, strict=True):
+                each[cosine], each[cosine + 1] = wave.real, wave.imag
+        for own, each in zip(both, (values, traces), strict=True):
+            rows = len(own), -1
+            np.matmul(self._instants.synthesis, each.reshape(rows), out=own.reshape(rows))
 
     def sweep(self, losses: np.ndarray, spreading: np.ndarray, sources: np.ndarray) -> None:
         """Update `values` and `traces`.
@@ -132,27 +164,21 @@ class Sweeper:
         Args:
             losses: [node], the collision rate times the node's area.
             spreading: [direction, few], which interpolates the sources to every direction.
-            sources: [node, few * channel], times the node's area.
+            sources: [instant, node, few * channel], times the node's area.
         """
-        mesh, (nodes, channels) = self._mesh, self.values.shape[1:]
-        sources = sources.reshape(nodes, -1, channels).transpose(1, 0, 2)
-        sources = np.multiply(sources, self._slowness, order="C").reshape(len(sources), -1)
-        np.matmul(spreading, sources, out=self.values.reshape(len(spreading), -1))
-        shared = mesh.edges, mesh.signs, losses.reshape(-1, 3), self._slowness
-        for order, flows, passes, values, traces in zip(
-            self._order,
-            self.flows,
-            self._passes,
-            self.values.reshape(len(spreading), -1, 3, channels),
-            self.traces,
-            strict=True,
-        ):
-            for _ in range(passes - 1):
-                _sweep_direction(order, flows, *shared, values.copy(), traces)
-            _sweep_direction(order, flows, *shared, values, traces)
+        instants, directions, nodes, channels = self.values.shape
+        sources = sources.reshape(instants, nodes, -1, channels).swapaxes(1, 2)
+        sources = np.multiply(sources, self._slowness, order="C").reshape(*sources.shape[:2], -1)
+        np.matmul(spreading, sources, out=self.values.reshape(instants, directions, -1))
+        if instants == 1:
+            self._solve(losses, self.values[0], self.traces[0])
+        else:
+            self._solve_harmonics(losses)
 
     def gathered(self, spreading: np.ndarray) -> np.ndarray:
-        """[node, few * channel]: the transpose of `spreading`, applied to the last solution."""
-        directions, nodes, channels = self.values.shape
-        few = spreading.T @ self.values.reshape(directions, -1)
-        return few.reshape(-1, nodes, channels).transpose(1, 0, 2).reshape(nodes, -1)
+        """[instant, node, few * channel]: the transpose of `spreading`, on the last solution."""
+        instants, directions, nodes, channels = self.values.shape
+        few = spreading.T @ self.values.reshape(instants, directions, -1)
+        return (
+            few.reshape(instants, -1, nodes, channels).swapaxes(1, 2).reshape(instants, nodes, -1)
+        )

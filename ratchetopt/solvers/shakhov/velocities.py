@@ -31,6 +31,7 @@ class VelocityGrid:
     Attributes:
         direction_count: A multiple of 4.
         speed_count: The number of speeds.
+        mode_count: The number of polynomials in the direction that describe a flux at a wall.
         coldest: The lowest temperature that the grid is made for, over T1.
         hottest: The highest.
         drift: A whole number of c1 that covers the walls' relative speed.
@@ -39,15 +40,11 @@ class VelocityGrid:
 
     direction_count: int
     speed_count: int
+    mode_count: int
     coldest: float
     hottest: float
     drift: int
     distributions: int
-
-    @property
-    def mode_count(self) -> int:
-        """The number of polynomials in the direction that describe a flux at a wall."""
-        return max(self.direction_count // 6, 6)
 
     @property
     def _linear_share(self) -> float:
@@ -117,9 +114,11 @@ class VelocityGrid:
         """[..., speed]: the weights that interpolate a function of the grid's speeds at others.
 
         They are exact for 1, the speed and its square, so depositing molecules by them conserves
-        number, momentum and energy. Past the last speed they continue a fitted parabola.
+        number, momentum and energy. Just past the last speed they continue a fitted parabola.
         """
-        inside = np.where(speeds.real < self.speeds[-1], speeds, self.speeds[-1])
+        # The kink must miss the last speed, or a nearly perfect mirror would have no derivative.
+        limit = self.speeds[-1] + (self.speeds[-1] - self.speeds[-2]) / 8
+        inside = np.where(speeds.real < limit, speeds, limit)
         linear, scaled = self._linear_share, inside / self._top_speed
         t = 2 * scaled / (linear + np.sqrt(linear**2 + 4 * (1 - linear) * scaled))
         degree = self.speed_count - 1
@@ -140,4 +139,9 @@ def grid_for(
     span = (math.sqrt(hottest) + drift / 2) / math.sqrt(coldest)
     speeds = round(resolution.speeds * math.sqrt(max(span / 2, 1)))
     distributions = 3 if degrees_of_freedom > 3 else 2
-    return VelocityGrid(resolution.directions, speeds, coldest, hottest, drift, distributions)
+    # Without a mixing plane, what mirrors pass between the grooves stays sharp in direction.
+    least = min(3 * resolution.directions // 8, 16) if resolution.harmonics else 6
+    modes = max(resolution.directions // 6, least)
+    return VelocityGrid(
+        resolution.directions, speeds, modes, coldest, hottest, drift, distributions
+    )
