@@ -52,7 +52,7 @@ def without_limiting_laws(engine: Engine) -> Engine:
 
 
 def _is_convex_triangle(engine: Engine) -> bool:
-    """A hidden triangle counts as one. The solver gives NaN if it turns out not to be."""
+    """Under `jit` any triangle counts as convex, and gives NaN if it turns out not to be."""
     groove = engine.groove
     if not isinstance(groove, Triangle) or engine.moving_groove is not None or engine.has_laws:
         return False
@@ -67,7 +67,7 @@ def _is_convex_triangle(engine: Engine) -> bool:
 
 
 def _forgets_velocity(engine: Engine) -> bool:
-    """Whether the flux along the walls is all that matters, and the gap is finite."""
+    """Whether what leaves each wall depends only on the flux there, and the gap is finite."""
     return has_diffuse_lid(engine) and not (engine.has_wide_gap or engine.has_laws)
 
 

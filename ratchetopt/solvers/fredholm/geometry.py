@@ -50,7 +50,7 @@ def segment_shares(groove: Groove, share: Callable[[Surface], Scalar] = scattere
 
 
 def geometry_of(groove: Groove, gap: Scalar) -> Geometry:
-    """Raises `SolverLimitError` if the shape is hidden, or its derivative is not finite."""
+    """Raises `SolverLimitError` if `jit` hides the shape, or its derivative is not finite."""
     shares = segment_shares(groove)
     seen, seen_gap = peek((groove.vertices, shares)), peek(gap)
     if seen is None or seen_gap is None:
@@ -72,13 +72,13 @@ def geometry_of(groove: Groove, gap: Scalar) -> Geometry:
 
 
 def has_diffuse_lid(engine: Engine) -> bool:
-    """Whether the moving wall is flat and forgets the velocity, with no derivative in that."""
+    """Whether the moving wall is flat and diffuse, with no derivative in its accommodation."""
     flat = engine.accommodation
     is_number = not (isinstance(flat, SurfaceLaw) or is_traced(flat))
     return engine.moving_groove is None and is_number and bool(flat == 1)
 
 
-def narrowing(speed: Scalar) -> int:
-    """How many times narrower than a wall at rest a fast one emits. A hidden speed is slow."""
+def speed_ratio(speed: Scalar) -> int:
+    """The speed rounded up, or 1 under `jit`. A wall's emission is narrower by about this."""
     seen = peek(speed)
     return 1 if seen is None else min(max(math.ceil(abs(float(seen))), 1), 32)

@@ -18,7 +18,7 @@ _GENTLE = math.radians(30)
 # A tooth tip sharper than the first is a wedge; one sharper than the second gets half as many
 # levels again.
 _WEDGE, _THIN_WEDGE = math.radians(60), math.radians(10)
-# Shorter panels would drown in the rounding of the tracer.
+# Shorter panels would be lost in the tracer's rounding errors.
 _SHORTEST = 2e-8
 # A wall longer than this, in periods, gets no more even cuts.
 _LONGEST_EVEN = 8.0

@@ -9,7 +9,7 @@ from ratchetopt.model.arrays import is_traced, peek
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.flux import MOVING, NO_WALL
 from ratchetopt.solvers.fredholm.flux import equal_cells, general, system, triangle
-from ratchetopt.solvers.fredholm.geometry import geometry_of, narrowing
+from ratchetopt.solvers.fredholm.geometry import geometry_of, speed_ratio
 from ratchetopt.solvers.fredholm.problem import SolvedProblem
 from ratchetopt.solvers.fredholm.programs import program
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Resolution, Settings
@@ -45,7 +45,7 @@ def convex_triangle(engine: Engine, settings: Settings) -> SolvedProblem:
 
 def any_groove(engine: Engine, settings: Resolution, sizes: range) -> SolvedProblem:
     """Any groove at any finite gap. `sizes` are the tracer's padded sizes that may be used."""
-    span = max(settings.angle_span / narrowing(engine.speed), 0.001)
+    span = max(settings.angle_span / speed_ratio(engine.speed), 0.001)
     geometry = geometry_of(engine.groove, engine.gap)
     traced = tracing.trace(geometry, dataclasses.replace(settings, angle_span=span), sizes)
     fixed = settings.degree + 1, settings.angle_nodes, traced.plan

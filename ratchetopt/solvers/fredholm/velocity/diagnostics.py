@@ -1,12 +1,12 @@
 """Questions about a solved system: its spectrum, and what its finest basis functions contribute.
 
-Both run in NumPy, so that they need no compilation.
+Both run in NumPy, so that they need no compilation. SciPy's sparse solvers are slow to import, so
+they load on first use.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs, gmres
 
 from ratchetopt.model.arrays import Array
 from ratchetopt.solvers.fredholm.velocity.basis import (
@@ -41,9 +41,13 @@ class SolvedSystem(NamedTuple):
 
 def eigenvalues(layout: Layout, solved: SolvedSystem, count: int) -> np.ndarray:
     """At least `count` of the largest eigenvalues of K E."""
+    from scipy.sparse.linalg import LinearOperator, eigs
+
     equations, size = Equations(layout, solved.system), len(solved.leaving)
     operator = LinearOperator(
-        (size, size), lambda x: equations.scatter(solved.kernels, equations.transport(x))
+        (size, size),
+        lambda x: equations.scatter(solved.kernels, equations.transport(x)),
+        dtype=float,
     )
     start = np.random.default_rng(0).normal(size=size)
     return eigs(operator, min(count + 1, size - 2), v0=start, return_eigenvectors=False)
@@ -88,6 +92,8 @@ def truncation_change(
     The solution is corrected by a few steps of GMRES, with no new tracing or assembly. The change
     is infinite if they do not converge.
     """
+    from scipy.sparse.linalg import LinearOperator, gmres
+
     if own[:4] == coarser[:4]:
         return np.zeros(2)
     equations, leaving = _TruncatedEquations(layout, solved.system, own, coarser), solved.leaving

@@ -53,14 +53,10 @@ _padded_in_one_step = program(static=1)(_padded)
 def _assembled(
     request: _Request, layout: Layout, vertices: Array, shares: Array, gap: Scalar
 ) -> Exchange:
-    traced, pad = (
-        tracing.trace(*request),
-        _padded_in_one_step if is_traced(vertices, shares) else _padded,
-    )
+    traced, nodes = tracing.trace(*request), request.resolution.angle_nodes
+    pad = _padded_in_one_step if is_traced(vertices, shares) else _padded
     shape = Shape(*pad(traced.walls, vertices, shares), gap)
-    return exchange(
-        layout, request.resolution.angle_nodes, shape, traced.plan, _slots(traced, layout)
-    )
+    return exchange(layout, nodes, shape, traced.plan, _slots(traced, layout))
 
 
 @functools.lru_cache(maxsize=2)

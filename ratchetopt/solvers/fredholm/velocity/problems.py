@@ -18,7 +18,7 @@ from ratchetopt.solvers.fredholm.velocity.basis import basis_of
 from ratchetopt.solvers.fredholm.velocity.panels import Panels
 from ratchetopt.solvers.fredholm.velocity.results import Results, results
 from ratchetopt.solvers.fredholm.velocity.runaway import runaway, runaway_signs
-from ratchetopt.solvers.fredholm.velocity.sizing import HIDDEN_RATIO, sizing_for
+from ratchetopt.solvers.fredholm.velocity.sizing import MOST_RATIO_UNDER_JIT, sizing_for
 from ratchetopt.solvers.fredholm.velocity.surfaces import walls_of
 from ratchetopt.solvers.fredholm.velocity.system import System
 
@@ -39,7 +39,7 @@ class SteadyState(NamedTuple):
 def _nan_if_invalid(engine: Engine, found: Results, signs: set[float]) -> Results:
     valid, temperatures = jnp.abs(found.tail) < _MOST_TAIL, engine.temperatures
     if peek(temperatures) is None:
-        valid &= temperatures.max() <= HIDDEN_RATIO * temperatures.min()
+        valid &= temperatures.max() <= MOST_RATIO_UNDER_JIT * temperatures.min()
     for sign in signs:
         valid &= jnp.sign(engine.speed) != sign
     return jax.tree.map(lambda part: part * jnp.where(valid, 1.0, jnp.nan), found)
@@ -56,10 +56,8 @@ def steady_state(engine: Engine, settings: Resolution, panels: Panels) -> Steady
         raise runaway("perfect mirrors face each other in parallel and approach.")
     segments = panels.segments[:, panels.layout.lid.panels :]
     # Padding takes the surface of the first real panel.
-    exchanges, segments = (
-        panels.exchanges(),
-        np.where(segments < 0, segments[:, :1].clip(0), segments),
-    )
+    segments = np.where(segments < 0, segments[:, :1].clip(0), segments)
+    exchanges = panels.exchanges()
     for widening in _WIDENINGS:
         sizing = sizing_for(engine, settings, widening)
         lid, walls = map(basis_of, sizing.basis_sizes)
@@ -91,7 +89,7 @@ def resolving_velocity(engine: Engine, settings: Resolution, sizes: range) -> So
         walls[walls == MOVING] = NO_WALL
         walls[1] = np.where(walls[1] == NO_WALL, NO_WALL, FIRST_MOVING_SEGMENT - walls[1])
     return SolvedProblem(
-        state.results.solution,
+        found.solution,
         settings,
         walls.ravel(),
         panels.edges.reshape(-1, 2),

@@ -15,7 +15,7 @@ from ratchetopt.errors import SolverLimitError
 from ratchetopt.model.arrays import Scalar, namespace, peek
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.surfaces import Surface
-from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid, laws_of, narrowing
+from ratchetopt.solvers.fredholm.geometry import has_diffuse_lid, laws_of, speed_ratio
 from ratchetopt.solvers.fredholm.resolution import Resolution
 from ratchetopt.solvers.fredholm.velocity.basis import BasisSize
 from ratchetopt.solvers.fredholm.velocity.exchange import Layout, Part
@@ -29,8 +29,8 @@ _BROAD, _NARROWEST = 0.2, 0.04
 _FASTEST = 3
 # The presets suit a coldest wall with this thermal speed, in the unit of the bases.
 _USUAL_SLOWEST, _LEAST_SLOWEST = 0.5, 1 / 32
-# A hidden temperature cannot choose the splines. The usual ones hold to this ratio.
-HIDDEN_RATIO = 25.0
+# Under `jit` the temperatures cannot choose the splines. The usual ones hold to this ratio.
+MOST_RATIO_UNDER_JIT = 25.0
 # The exchange matrix is square in this; with its gradient, the solver then takes about 4 GB.
 _MOST_UNKNOWNS = 7000
 
@@ -60,12 +60,12 @@ class Sizing(NamedTuple):
 
 
 def _breadth(surfaces: tuple[Surface, ...]) -> float:
-    """That of the narrowest lobe. A hidden one counts as broad."""
+    """That of the narrowest lobe. Under `jit` a lobe counts as broad."""
     seen = (peek(law) for surface in surfaces for _, law in laws_of(surface))
     return min((LAWS[type(law)].breadth(law) for law in seen if law is not None), default=1.0)
 
 
-def _more(count: int, factor: float) -> int:
+def _subdivided(count: int, factor: float) -> int:
     """`count` splines with their intervals divided by `factor`, rounded up to a half."""
     return 3 + math.ceil((count - 3) * math.ceil(2 * factor - 1e-9) / 2)
 
@@ -88,10 +88,10 @@ def sizing_for(engine: Engine, settings: Resolution, widening: int = 0) -> Sizin
     share = _USUAL_SLOWEST if peek(unit) is None else coldest / unit
     octaves = max(round(math.log2(_USUAL_SLOWEST / share) - 0.01), 0)
     slowest = max(_USUAL_SLOWEST / 2**octaves, _LEAST_SLOWEST)
-    fast = min(narrowing(engine.speed / (coldest if engine.moving_groove else 1.0)), _FASTEST)
+    fast = min(speed_ratio(engine.speed / (coldest if engine.moving_groove else 1.0)), _FASTEST)
     sharp = math.sqrt(_BROAD / min(max(_breadth(engine.surfaces), _NARROWEST), _BROAD))
 
-    lobes = _more(settings.lobe_splines, sharp)
+    lobes = _subdivided(settings.lobe_splines, sharp)
     if has_diffuse_lid(engine):
         lid = max(settings.lobe_splines * 2 // 3, _FEWEST_DIRECTIONS)
     elif engine.has_wide_gap:
@@ -100,14 +100,14 @@ def sizing_for(engine: Engine, settings: Resolution, widening: int = 0) -> Sizin
         lid = lobes
     else:
         # Between mirrors, the edges of shadows stay sharp in direction all along the lid.
-        lid = _more(settings.mouth_splines, 1.5)
+        lid = _subdivided(settings.mouth_splines, 1.5)
     has_lobes = any(isinstance(groove.accommodation, tuple) for groove in engine.grooves.values())
-    # Between two grooves a molecule can be kicked many times before a wall cools it.
-    kicks = min(narrowing(2 * engine.speed / coldest), _FASTEST) if engine.moving_groove else fast
+    # Between two grooves a molecule can gain the sliding speed many times before a wall cools it.
+    gains = min(speed_ratio(2 * engine.speed / coldest), _FASTEST) if engine.moving_groove else fast
     return Sizing(
-        _more(lid, fast),
-        _more(lobes, (1 + fast) / 2) if has_lobes else _FEWEST_DIRECTIONS,
-        settings.speed_splines + 2 * min(octaves, 4) + 3 * (kicks - 1),
+        _subdivided(lid, fast),
+        _subdivided(lobes, (1 + fast) / 2) if has_lobes else _FEWEST_DIRECTIONS,
+        settings.speed_splines + 2 * min(octaves, 4) + 3 * (gains - 1),
         settings.degree + 1,
         slowest,
         unit,
