@@ -37,14 +37,11 @@ def parse(
         channel: One of several traces or columns of values. By default, the height.
     """
     table, columns, doubts = _channel(text, columns, channel)
-    if (triple := table.map_axes(columns)) is not None:
-        x, y, height = triple
-        values, _ = read_columns(table, (x, height), across=y)
-        if grid := as_grid(values[0], values[2], without_codes(values[1])):
-            return _section(table, triple, grid, sizes, doubts)
+    if (triple := table.map_axes(columns)) and (grid := _grid(table, triple)):
+        return _section(table, triple, grid, sizes, doubts)
     axes = table.axes(columns)
     if columns is None and is_other_signal(name := table.headings[axes[1]].name):
-        raise InputError(f"the column {name!r} is no height. To read it, name it as `channel`.")
+        doubts.append(f"the column {name!r} seems to be no height. If it is, name it as `channel`.")
     sizes = sizes or _stated_sizes(table, axes)
     (x, height), breaks = read_columns(table, axes)
     end = _end_of_first_trace(x, [*breaks])
@@ -73,7 +70,7 @@ def _channel(
     """
     table = find_points(text, columns, is_long=True)
     blocks = labelled_blocks(text)
-    if not blocks and table.header_row:
+    if not blocks and table.header_row > 1:
         blocks = titled_blocks(text, table.text.lines[table.header_row - 1])
     if blocks:
         number, doubts = choose_channel(dict(enumerate(block.name for block in blocks)), wanted)
@@ -103,6 +100,17 @@ def _side_by_side(table: Table) -> dict[tuple[int, int], str]:
     if len(titles) != len(starts):
         titles = [table.headings[i + 1].name for i in starts]
     return {(i, i + 1): title.strip('"') for i, title in zip(starts, titles, strict=True)}
+
+
+def _grid(table: Table, axes: tuple[int, int, int]) -> HeightMap | None:
+    try:
+        (x, heights, y), _ = read_columns(table, (axes[0], axes[2]), across=axes[1])
+    except InputError:
+        # Beside a trace's x and y, a third column may hold anything.
+        if "y" in table.roles and table.roles[axes[2]] is None:
+            return None
+        raise
+    return as_grid(x, y, without_codes(heights))
 
 
 def _section(

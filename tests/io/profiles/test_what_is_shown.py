@@ -173,13 +173,13 @@ def sketch(tmp_path):
 )
 def test_a_wall_on_a_layer_that_sounds_like_an_annotation(sketch, layer):
     sketch.line(TIP, APEX, END, layer=layer)
-    sketch.line((0, 9), (60, 9), layer="Dimensions")
+    sketch.line(TIP, END, layer="Dimensions")
     assert_is_the_groove(sketch.save(), walls=[1, 0])
     sketch.line((-20, -40), (90, -40))
     assert_is_the_groove(sketch.save(), walls=[1, 0])
 
 
-@pytest.mark.parametrize("layer", ["A-ANNO-DIMS", "CenterLines", "title_block", "Hatching"])
+@pytest.mark.parametrize("layer", ["A-ANNO-NOTE", "CenterLines", "title_block", "Hatching"])
 def test_annotation_layers_are_skipped_unless_they_continue_the_wall(sketch, layer):
     sketch.line(TIP, APEX, END)
     sketch.line((5, 5), (9, 9), (30, 6), layer=layer)

@@ -124,6 +124,11 @@ def test_grids_with_other_headers(read):
     assert_is_the_groove(read("y (um),x (um),z (um)\n" + lines(x, y, z)))
 
 
+def test_a_trace_with_a_third_column_is_no_map(read):
+    flags = ["low", *np.arange(1, len(X)) % 2]
+    assert_is_the_groove(read("x (um),y (um),flag\n" + lines(X, HEIGHT, flags, form="{}")))
+
+
 def test_a_map_that_is_not_of_straight_grooves_is_doubted(read):
     x, y, _ = grid(0)
     with pytest.warns(ro.AccuracyWarning, match="not straight"):
@@ -259,6 +264,6 @@ def test_lengths_may_be_quantities(read):
 
 def test_a_lone_column_of_another_signal_is_no_height(read):
     content = "x (um),Amplitude (um)\n" + lines(X, PHASE)
-    with pytest.raises(ro.InputError, match="'amplitude' is no height"):
+    with pytest.warns(ro.AccuracyWarning, match="'amplitude' seems to be no height"):
         read(content)
     assert_is_the_phase(read(content, channel="Amplitude (um)"))

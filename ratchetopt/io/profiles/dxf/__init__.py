@@ -27,6 +27,7 @@ _ANNOTATION_LAYER = re.compile(
     r"(?<![a-z])(defpoints|dim(ension(ing)?)?|anno(t|tation|tative)?|texte?|note|title|frame|border"
     r"|hatch(e|ing)?|cent(er|re)|constr(uction)?)(line|mark|block|layer)?s?(?![a-z])"
 )
+_DIMENSION_LAYER = re.compile(r"(?<![a-z])(dim|defpoints)")
 _LONGEST_LAYER_NAME = 255
 
 
@@ -107,7 +108,9 @@ def _wall(
             f"a {kind} on layer {stroke.layer!r} continues the wall. Put it on a wall layer, or "
             "move it away."
         )
-    if stroke := continuation(walls or plain, annotations):
+    # A dimension's lines start from the wall's corners as a matter of course.
+    unexplained = [s for s in annotations if not _DIMENSION_LAYER.search(clean(s.layer))]
+    if stroke := continuation(walls or plain, unexplained):
         doubts.append(
             f"a line on layer {stroke.layer!r} continues the wall, but was taken for an "
             "annotation. Move it to the wall's layer, or away from the wall."
