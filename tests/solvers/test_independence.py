@@ -30,6 +30,7 @@ def test_the_solvers_share_no_physics():
         "dsmc": [*described, "ratchetopt.solvers.monte_carlo."],
         "monte_carlo": described,
         "fredholm": ["ratchetopt.model."],
+        "shakhov": described,
     }.items():
         paths = list((ROOT / "ratchetopt/solvers" / solver).rglob("*.py"))
         assert len(paths) > 5
