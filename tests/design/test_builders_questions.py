@@ -18,8 +18,8 @@ ERRORS = {"alpha_deg": 0.2, "mirror_accommodation": 0.003, "speed": 0.001}
 def test_a_small_tolerance_has_the_spread_that_the_gradient_predicts():
     table = ro.tolerance(ENGINE, ERRORS, samples=400)
     start = {name: ENGINE.parameters()[name] for name in ERRORS}
-    slopes = jax.grad(lambda values: ro.fredholm(ENGINE.replace(**values)).efficiency)(start)
-    variances = {name: float(slopes[name] * error) ** 2 for name, error in ERRORS.items()}
+    gradient = jax.grad(lambda values: ro.fredholm(ENGINE.replace(**values)).efficiency)(start)
+    variances = {name: float(gradient[name] * error) ** 2 for name, error in ERRORS.items()}
     total = sum(variances.values())
     # 400 samples know a standard deviation to 3.5%.
     assert table["efficiency"].std() == pytest.approx(total**0.5, rel=0.11)

@@ -111,6 +111,15 @@ def test_the_mean_weighs_a_case_that_sets_its_speed(search):
     assert (design.cases["speed"][1], design.at_bounds) == (0.01, ())
 
 
+def test_a_case_whose_speed_drives_the_wall_counts_with_its_efficiency():
+    cases = [{}, {"temperature_ratio": 2, "speed": 0.1}]
+    with pytest.warns(ro.AccuracyWarning, match="Case 1: The best design gives no power"):
+        design = ro.optimize(ENGINE, VARY, cases=cases, **QUICK)
+    depths = np.linspace(0.5, 1, 5001)
+    total = 0.0025 * np.exp(-2 * (depths - 1) ** 2) + 0.01 * np.exp(-((depths - 0.5) ** 2))
+    assert design.engine.groove.vertices[1, 1] == pytest.approx(-depths[total.argmax()], abs=2e-3)
+
+
 def test_a_constraint_holds_in_every_case():
     design = ro.optimize(
         ENGINE, VARY, cases=[{}, {}, {}, HOT_AND_WARM[1]], min_power=0.002, **QUICK

@@ -151,6 +151,7 @@ def test_a_saved_design_opens_whole(best, tmp_path):
         (lambda text: text[:200], "not valid JSON"),
         (lambda text: "[]", "not a design file"),
         (lambda text: json.dumps(json.loads(text) | {"version": 99}), "Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": "2"}), "damaged at version"),
         (lambda text: json.dumps(json.loads(text) | {"check": 3}), "damaged at check"),
     ],
 )

@@ -11,7 +11,7 @@ from ratchetopt.design.problem.goal import Goal
 from ratchetopt.design.problem.robust import Robust, Spread
 from ratchetopt.errors import InputError, SolverLimitError
 from ratchetopt.model.device import Subject
-from ratchetopt.model.family import Family, Source, as_subject
+from ratchetopt.model.family import Source, as_subject
 from ratchetopt.model.performance import Performance
 from ratchetopt.solvers.protocols import Approximating, MonteCarlo, Solver, require_able, stand_in
 
@@ -52,7 +52,7 @@ class Problem:
         self.goal.check(as_subject(source))
         for engine in self.cases.engines(source, bounds):
             require_able(self.solver, stand_in(self.solver, engine))
-            is_pair = engine.moving_groove is not None and not isinstance(source, Family)
+            is_pair = engine.moving_groove is not None
             if "gap" in bounds and is_pair and isinstance(self.solver, Approximating):
                 raise SolverLimitError(
                     "Two collisionless grooves are designed at the infinite gap, so a gradient "

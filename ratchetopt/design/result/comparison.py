@@ -193,5 +193,8 @@ def _warning(check: Check, claimed: Performance, scores: dict[str, float]) -> st
     )
     remedy = f"Use the figures of {title}, and expect the true optimum to lie elsewhere."
     if getattr(getattr(check, "engine", None), "moving_groove", None) is not None:
-        remedy += " Between shallow grooves the model's mixing plane is the likely cause."
+        remedy += (
+            " Between shallow grooves the likely cause is the model's mixing plane, which "
+            "solver=ro.Shakhov('sliding') resolves at about ten times the cost."
+        )
     return " ".join([f"{title} {check}. The model gives {listed}. {remedy}", *doubts])

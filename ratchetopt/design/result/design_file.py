@@ -104,7 +104,9 @@ def load(path: PathLike) -> Design:
         raise InputError(f"{path} is not a design file: it is not valid JSON ({cause}).") from None
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a design file: its 'format' is not {FORMAT!r}.")
-    if (version := content.pop("version", None)) not in range(1, VERSION + 1):
+    if not isinstance(version := content.pop("version", None), int) or version < 1:
+        raise InputError(f"{path} is damaged at version: {version!r} is no version number.")
+    if version > VERSION:
         raise InputError(
             f"{path} has format version {version!r}, and this release reads versions 1 to "
             f"{VERSION}. Upgrade ratchetopt."

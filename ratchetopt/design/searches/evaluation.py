@@ -46,16 +46,11 @@ class Evaluator:
         # For each case, where its variables are in a point.
         self._columns = [np.where(is_speed, i, np.arange(count)) for i in self.speeds or [0]]
         self.start = self._joined([space.point(start) for start in starts])
-        self.lower, self.upper = (
-            self._joined([b] * len(starts)) for b in (space.lower, space.upper)
-        )
-        for index, start, is_set in zip(
-            self.speeds, starts, problem.cases.sets_speed, strict=False
-        ):
-            if is_set:
-                self.start[index] = self.lower[index] = self.upper[index] = start.parameters()[
-                    "speed"
-                ]
+        self.lower = self._joined([space.lower] * len(starts))
+        self.upper = self._joined([space.upper] * len(starts))
+        for case in np.flatnonzero(problem.cases.sets_speed):
+            index, speed = self.speeds[case], starts[case].parameters()["speed"]
+            self.start[index] = self.lower[index] = self.upper[index] = speed
 
     def _joined(self, cases: Sequence[np.ndarray]) -> np.ndarray:
         return np.append(cases[0], [values[self.speeds[0]] for values in cases[1:]])
@@ -104,10 +99,12 @@ class Evaluator:
         """One case's score, then its margins. All share the shape, so the first has its margins."""
         goal, base, errors = self._problem.goal, self._bases[case], self._errors[case]
         solve = functools.partial(linearised, self.solvers[case], self._space)
+        # A case that sets its speed may stay driven, and then counts with its true objective.
+        score = goal.value if self._problem.cases.sets_speed[case] else goal.search_value
 
         def outputs(subject: Subject, result: Performance) -> list[Scalar]:
             shape = [] if case else self._space.shape_margins(subject)
-            return [goal.search_value(subject, result), *shape, *goal.margins(subject, result)]
+            return [score(subject, result), *shape, *goal.margins(subject, result)]
 
         nominal = solve(base, x, outputs)
         if errors is None:
@@ -119,15 +116,13 @@ class Evaluator:
             # The gradient is taken now, so that only one solve's intermediate arrays stay alive.
             gradients.append(one.jacobian()[0] * signs)
         spread, gradient = errors.spread(np.array(values), np.array(gradients))
-        return Linearisation(
-            np.append(spread.score, nominal.values[1:]),
-            lambda: (
-                np.vstack([gradient, nominal.jacobian()[1:]])
-                if len(nominal.values) > 1
-                else gradient[None]
-            ),
-            nominal.solution._replace(spread=spread),
-        )
+
+        def jacobian() -> np.ndarray:
+            margins = nominal.jacobian()[1:] if len(nominal.values) > 1 else []
+            return np.vstack([gradient, *margins])
+
+        scores = np.append(spread.score, nominal.values[1:])
+        return Linearisation(scores, jacobian, nominal.solution._replace(spread=spread))
 
 
 def working_speed(solver: Solver, subject: Subject) -> float:
