@@ -23,13 +23,13 @@ from ratchetopt.solvers.tpmc.walls import Walls
 # Of the histograms of hits: on one wall, and on all.
 _MOST_BINS, _BINS_IN_ALL = 50, 1000
 # The control variates learn from up to this many steps of each chain at a time.
-_LOGGED_STEPS = 2048
+_LOGGED_STEPS = 1536
 # A cell's steps differ far more where speeds are drawn, so a few of them are trusted less.
 _PRIOR_WEIGHT, _PRIOR_WEIGHT_WITH_SPEEDS = 1.0, 5.0
 # A slow groove slides by a period within this many times the root of a chain's collisions.
 _SWEEP = 16.0
-# A thread's task has at least this many flights, which outweigh the cost of starting it.
-_LEAST_TASK = 16_384
+# A thread's task has at least this many collisions, which outweigh the cost of starting it.
+_LEAST_TASK = 32_768
 # The chains of each group.
 GROUP_CHAINS = np.arange(CHAINS, dtype=np.uint64).reshape(GROUPS, -1)
 # Neighbouring groups' tallies share cache lines, so they must not run at once.
@@ -103,7 +103,8 @@ class Chains:
             count = min(math.ceil(missing * self.flights / done), 32 * self.flights) if done else 1
             self.set_drift(until)
             # A power of two, so that the groups divide evenly.
-            tasks = min(2 ** (min(missing, 2**30) // (2 * _LEAST_TASK)).bit_length(), GROUPS)
+            work = count * done // max(self.flights, 1)
+            tasks = min(2 ** (work // (2 * _LEAST_TASK)).bit_length(), GROUPS)
             follow = functools.partial(self._follow, *state, flights=count)
             list(thread_map(follow, _FAR_APART.reshape(tasks, -1)))
             self.flights += count

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numba import uint64
-from scipy.special import ndtr
 
 from ratchetopt._runtime import inlined, kernel
 from ratchetopt.solvers.monte_carlo import scattering as s
@@ -20,7 +19,7 @@ _DEPARTURE_SCALE = 1.75
 def lobe_probabilities(directions: int) -> np.ndarray:
     """[direction]: the chances that g / sqrt(g² + 2) falls into equal bins, for a Gaussian g."""
     edges = np.linspace(-1, 1, directions + 1)[1:-1]
-    return np.diff(ndtr(edges * np.sqrt(2 / (1 - edges**2))), prepend=0, append=1)
+    return np.diff([-1, *map(math.erf, edges / np.sqrt(1 - edges**2)), 1]) / 2
 
 
 @inlined

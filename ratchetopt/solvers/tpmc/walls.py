@@ -103,7 +103,7 @@ def _binning(engine: Engine, remembers: bool) -> tuple[int, Binning]:
     is_flat = engine.moving_groove is None
     headings = _HEADINGS if not is_flat and engine.gap > WIDEST_GAP else 0
     if remembers:
-        return (12, Binning(36, 4, 7, 0, 32)) if is_flat else (16, Binning(32, 4, 7, headings, 32))
+        return (12, Binning(44, 4, 7, 0, 32)) if is_flat else (16, Binning(32, 4, 7, headings, 32))
     if is_flat:
         moving = 1 if engine.has_wide_gap else 40
         return moving, Binning(moving + 24, 1, 1, 0, DIRECTIONS)
