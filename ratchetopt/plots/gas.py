@@ -142,8 +142,16 @@ def _draw_flow(ax: Axes, cell: Cell, fields: GasFields, colour: str) -> None:
         count, phase = int(arc[-1] / spacing + 0.7), 0.15 + 0.7 * (0.38 * index % 1)
         at = np.searchsorted(arc, (np.arange(count) + phase) * arc[-1] / max(count, 1))
         heads.append(np.hstack([line[at], steps[at] / np.hypot(*steps[at].T)[:, None]]))
-    size = {"units": "inches", "scale_units": "inches", "scale": 16, "width": 0.0125}
-    shape = {"headwidth": 4, "headlength": 5, "headaxislength": 4.5, "pivot": "middle"}
-    ax.quiver(*np.vstack(heads).T, color=colour, alpha=0.85, zorder=1.2, **size, **shape)
+    ax.quiver(
+        *np.vstack(heads).T,
+        color=colour,
+        zorder=1.2,
+        pivot="middle",
+        units="inches",
+        scale_units="inches",
+        scale=16,
+        width=0.0125,
+        headwidth=4,
+    )
     frame = "" if cell.engine.moving_groove is None else ", as each wall sees them"
     ax.set_title(f"Streamlines{frame}", fontsize="small")

@@ -107,7 +107,7 @@ def stream_functions(y: np.ndarray, wall: np.ndarray, fluxes: np.ndarray) -> np.
     wall_x, wall_y = (np.interp(stations, arc, coordinate) for coordinate in wall.T)
     row, up = np.divmod(np.interp(wall_y, y, np.arange(len(y))).clip(max=len(y) - 1.000001), 1)
     column, right = np.divmod(wall_x * columns, 1)
-    on_wall = sum(
+    on_wall: sparse.csr_matrix = sum(
         sparse.diags(abs(1 - i - up) * abs(1 - j - right))
         @ at(row.astype(int) + i, column.astype(int) + j)
         for i in (0, 1)

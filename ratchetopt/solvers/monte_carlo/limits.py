@@ -15,7 +15,7 @@ RUNAWAY_REMEDY = "Give the mirrors an accommodation, such as 0.05, or tilt them 
 
 def refuse_extreme_speed(engine: Engine) -> None:
     """Raise `SolverLimitError` for a speed that was probably given in m/s."""
-    if abs(engine.speed) > _FASTEST:
+    if abs(float(engine.speed)) > _FASTEST:
         raise SolverLimitError(
             f"speed = {engine.speed:g} is more than {_FASTEST:g} thermal speeds. If it is in m/s, "
             "describe the engine with ro.Device."

@@ -82,7 +82,7 @@ def unreached(walls: "Walls", all_hits: np.ndarray, estimate: Estimate) -> str:
     shares = walls.emission_shares[:, None] / hits.shape[1]
     due = shares * (hits.sum(axis=1) * walls.scattering).sum()
     missed = (shares * ((hits == 0) - np.exp(-due / _BURST))).sum()
-    values = np.abs([estimate.force_ratio, estimate.heat])
+    values = np.abs(np.array([estimate.force_ratio, estimate.heat]))
     errors = np.array([estimate.stderr.force_ratio, estimate.stderr.heat])
     if missed <= np.min(errors / np.maximum(np.maximum(values, errors), 1e-300)):
         return ""

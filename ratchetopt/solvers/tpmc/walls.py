@@ -45,7 +45,8 @@ class Walls:
         laws = s.surface_table(engine)
         self.solid = np.arange(len(laws))
         self.solid[self.mouth :] += not self.is_flat
-        self.laws, self.temperatures = self._by_row(laws), self._by_row(engine.temperatures)
+        self.laws = self._by_row(laws)
+        self.temperatures = self._by_row(np.asarray(engine.temperatures))
         self.scattering = s.scattering_shares(self.laws)
         self.emission_shares = self.scattering * lengths / (self.scattering @ lengths)
         keeps = (self.laws[..., s.KEPT_ALONG] > 0) | (self.laws[..., s.KEPT_NORMAL] > 0)
