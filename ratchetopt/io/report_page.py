@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
+from ratchetopt.design.result.comparison import Check
 from ratchetopt.design.result.design import Design
 from ratchetopt.model.device import Device, Subject, as_engine
 from ratchetopt.model.surfaces import (
@@ -101,20 +102,30 @@ def _case_table(cases: Sequence[Design]) -> str:
 def _model_table(cases: Sequence[Design]) -> str:
     """For each case that a model equation designed, its two kinds of error apart."""
 
-    def percent(share: float | None, sign: str = "") -> str:
-        return "the force is too small to say" if share is None else f"{share:{sign}.2%}"
-
-    columns = [
-        {
+    def column(index: int, case: Design, check: Check) -> dict[str, str]:
+        found = {
             "case": str(index),
             f"efficiency by {title_of(check.solver)}": _with_error(check, "efficiency", 100, "%"),
             f"efficiency by {title_of(case.solver)}": f"{100 * case.performance.efficiency:.4g}%",
-            "the model's relative difference": percent(check.model_difference, "+"),
-            "normal for this model": f"up to {check.model_tolerance:.0%}",
-            "the model's relative numerical error": percent(check.numerical_error),
         }
+        difference = numerical = "the force is too small to say"
+        if check.model_difference is not None:
+            lead = "efficiency" if check.efficiency else "force_ratio"
+            noise = abs(getattr(check.stderr, lead) / getattr(check, lead))
+            difference = f"{check.model_difference:+.1%} ± {noise:.1%} of sampling noise"
+            numerical = (
+                "unknown" if check.numerical_error is None else f"{check.numerical_error:.2%}"
+            )
+        return found | {
+            "relative difference": difference,
+            "estimated numerical error in that": numerical,
+            "normal for this model": f"up to {check.model_tolerance:.0%}",
+        }
+
+    columns = [
+        column(index, case, case.check)
         for index, case in enumerate(cases)
-        if (check := case.check) and check.model_tolerance
+        if case.check and case.check.model_tolerance
     ]
     labels = list(columns[0])[len(cases) == 1 :] if columns else []
     return _table([k, *(c[k] for c in columns)] for k in labels) if columns else ""

@@ -38,10 +38,11 @@ def test_the_other_examples(run):
         p.name for p in Path().iterdir()
     }
     assert run("evaluate device.toml --json")["si"]["knudsen_number"] > 10
-    Path("families.toml").write_text(
-        Path("families.toml").read_text().replace("= 40", "= 5\npolish = 1\ncheck = 0.01")
-    )
-    found = run("explore families.toml --json")
+    # Tuning each kind of groove would compile a gradient for it, as other tests do already.
+    study = Path("families.toml").read_text().replace("gap = 0.1", "gap = 0.1\nspeed = 0.05")
+    quick = study.replace("tune = { speed = [0, 0.3] }", "polish = 1\ncheck = 0.01\nrtol = 0.05")
+    Path("families.toml").write_text(quick)
+    found = run("explore families.toml --trials 5 --solver tpmc --json")
     assert len(found["trials"]) == len(pd.read_csv("runs/families/trials.csv")) == 5
     assert found["best"]["check"]["agrees"]
 

@@ -119,11 +119,12 @@ def test_a_report_with_collisions_leads_with_dsmc_and_shows_the_gas(run):
     design = ro.load("runs/s/design.json")
     assert design.engine.rarefaction == 1
     assert "by DSMC" in next(line for line in text.splitlines() if line.startswith("result"))
-    page = html.unescape(Path("runs/s/report.html").read_text(encoding="utf-8"))
-    rows = dict(re.findall("<tr><th>([^<]*)</th><td>([^<]*)</td></tr>", page))
+    page = Path("runs/s/report.html").read_text(encoding="utf-8")
+    cells = re.findall("<tr><th>([^<]*)</th><td>([^<]*)</td></tr>", page)
+    rows = {label: html.unescape(text) for label, text in cells}
     assert rows["efficiency by DSMC"].startswith(f"{100 * design.check.efficiency:.4g} ±")
-    assert rows["the model's relative difference"] == f"{design.check.model_difference:+.2%}"
-    assert rows["the model's relative numerical error"] == f"{design.check.numerical_error:.2%}"
+    assert rows["relative difference"].startswith(f"{design.check.model_difference:+.1%} ±")
+    assert rows["estimated numerical error in that"] == f"{design.check.numerical_error:.2%}"
     assert rows["stopped"] == design.stop_reason != ""
     assert "<h2>The gas</h2>" in page
     assert "Collisions between molecules" not in page

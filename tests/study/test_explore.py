@@ -1,3 +1,4 @@
+import functools
 import json
 
 import numpy as np
@@ -89,6 +90,7 @@ def test_a_function_and_a_change_to_it(explore):
 )
 def test_a_changed_problem_is_refused(explore, changed, message):
     problem = {"engine": TRIANGLE, "vary": ANGLE, "objective": lambda result: 2 * result.power}
+    problem |= {"solver": Toy()}
     explore(**problem, trials=2)
     with pytest.raises(ValueError, match=message):
         explore(**problem | changed, trials=3)
@@ -96,6 +98,7 @@ def test_a_changed_problem_is_refused(explore, changed, message):
 
 
 def test_resuming_adds_what_is_missing_and_repeats_nothing(explore):
+    explore = functools.partial(explore, solver=Toy())
     explore(TRIANGLE, ANGLE, trials=4)
     resumed = explore(TRIANGLE, ANGLE, trials=12).trials
     assert resumed.equals(explore(TRIANGLE, ANGLE, trials=12, name="at once").trials)

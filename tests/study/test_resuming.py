@@ -12,7 +12,7 @@ import warnings
 import optuna
 import pytest
 from helpers import ROOT
-from processes import ENGINE
+from processes import ENGINE, Toy
 
 import ratchetopt as ro
 from ratchetopt.study import ownership
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Fixed parameter")
 @pytest.fixture
 def explore(tmp_path):
     def run(vary=ANGLE, engine=ENGINE, **options):
-        quick = {"solver": "tpmc", "rtol": 0.05, "polish": 1, "check": False}
+        quick = {"solver": Toy(), "polish": 1, "check": False}
         return ro.explore(engine, vary, **quick | {"storage": tmp_path / "s.db"} | options)
 
     return run
