@@ -86,7 +86,7 @@ def against_sparta(binary: str, rounds: int) -> Samples:
     samples: Samples = {"sparta": [], "ours": []}
     for seed in range(rounds):
         samples["sparta"].append(_sparta_seconds(binary, seed))
-        samples["ours"].append(np.mean([cpu_seconds(with_gradient, fins(1)) for _ in range(2)]))
+        samples["ours"].append(sum(cpu_seconds(with_gradient, fins(1)) for _ in range(3)) / 3)
     return samples
 
 

@@ -11,7 +11,7 @@ from ratchetopt.solvers.shakhov.resolution import ShakhovResolution
 from ratchetopt.solvers.shakhov.sweep import Sweeper
 
 # A gradient needs only this share of the digits of the value, from which differences are taken.
-_DIGITS = 2 / 3
+_DIGITS = 0.6
 _STEP = 1e-30
 
 

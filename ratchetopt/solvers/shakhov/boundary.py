@@ -3,7 +3,6 @@
 A flux is an array [instant, boundary edge, 2, mode * channel], per unit length: its mean and rise.
 """
 
-import functools
 from collections import defaultdict
 
 import numpy as np
@@ -19,19 +18,18 @@ def _is_flat_wall(parameters: Parameters, segment: int) -> bool:
     return len(parameters.grooves) == 1 and segment == len(parameters.surfaces) - 1
 
 
-def wall_matrices(grid: VelocityGrid, parameters: Parameters, segment: int) -> list[np.ndarray]:
-    """The matrices that a flux passes through at one segment, in turn."""
+def wall_matrix(grid: VelocityGrid, parameters: Parameters, segment: int) -> np.ndarray:
+    """What one segment returns, in the frame of its zone."""
     law = surface_matrix(grid, parameters.surfaces[segment], parameters.temperatures[segment])
     if not _is_flat_wall(parameters, segment):
-        return [law]
+        return law
     # The flat wall slides in the frame of the only zone.
-    return [shift_matrix(grid, parameters.speed), law, shift_matrix(grid, -parameters.speed)]
+    return shift_matrix(grid, -parameters.speed) @ law @ shift_matrix(grid, parameters.speed)
 
 
-def passed_through(flux: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
-    """The flux after each matrix in turn."""
-    rows = flux.reshape(-1, flux.shape[-1])
-    return functools.reduce(lambda x, matrix: x @ matrix.T, matrices, rows).reshape(flux.shape)
+def passed_through(flux: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """The matrix applied along the flux's last axis, as one product."""
+    return (flux.reshape(-1, flux.shape[-1]) @ matrix.T).reshape(flux.shape)
 
 
 class Boundary:
@@ -46,7 +44,7 @@ class Boundary:
         ):
             alike[law, _is_flat_wall(parameters, segment)].append(segment)
         self._walls = [
-            (np.flatnonzero(np.isin(mesh.segments, own)), wall_matrices(grid, parameters, own[0]))
+            (np.flatnonzero(np.isin(mesh.segments, own)), wall_matrix(grid, parameters, own[0]))
             for own in alike.values()
         ]
         # For each side of the plane: its edges, those across, and how what comes from there spreads
@@ -67,11 +65,10 @@ class Boundary:
     def reflect(self, flux: np.ndarray, is_adjoint: bool = False) -> np.ndarray:
         """The flux that leaves, or else the transpose of that map under the boundary's integral."""
         returned = np.empty_like(flux)
-        for edges, matrices in self._walls:
-            in_turn = [matrix.T for matrix in reversed(matrices)] if is_adjoint else matrices
-            returned[:, edges] = passed_through(flux[:, edges], in_turn)
+        for edges, matrix in self._walls:
+            returned[:, edges] = passed_through(flux[:, edges], matrix.T if is_adjoint else matrix)
         for own, other, spreading, inward, outward in self._sides:
-            crossing = passed_through(flux[:, other], [outward.T if is_adjoint else inward])
+            crossing = passed_through(flux[:, other], outward.T if is_adjoint else inward)
             spread = spreading @ crossing.reshape(-1, flux.shape[-1])
             returned[:, own] = spread.reshape(len(flux), len(own), 2, -1)
         return returned

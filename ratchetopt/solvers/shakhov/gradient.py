@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ratchetopt.solvers.shakhov.adjoint import Adjoint, AdjointEquation, complex_step
-from ratchetopt.solvers.shakhov.boundary import Boundary, passed_through, wall_matrices
+from ratchetopt.solvers.shakhov.boundary import Boundary, passed_through, wall_matrix
 from ratchetopt.solvers.shakhov.equation import KineticEquation
 from ratchetopt.solvers.shakhov.modes import WallModes
 from ratchetopt.solvers.shakhov.parameters import Parameters, Transport
@@ -82,8 +82,8 @@ class Lagrangians:
 
     def _wall(self, segment: int, parameters: Parameters) -> np.ndarray:
         edges = self._equation.mesh.segments == segment
-        matrices = wall_matrices(self._equation.grid, parameters, segment)
-        leaving = passed_through(self._arriving[:, edges], matrices)
+        matrix = wall_matrix(self._equation.grid, parameters, segment)
+        leaving = passed_through(self._arriving[:, edges], matrix)
         return np.tensordot(self._of_leaving[:, :, edges], leaving, axes=4)
 
     def _sliding(self, parameters: Parameters) -> np.ndarray:

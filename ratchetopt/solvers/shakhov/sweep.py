@@ -4,6 +4,8 @@ A triangle's unknowns are the values at the midpoints of its sides, where the ma
 diagonal. A *trace* on an edge is the upwind side's mean, and half its rise along the edge.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ratchetopt._runtime import kernel, subroutine
@@ -12,6 +14,24 @@ from ratchetopt.solvers.shakhov.sliding import Instants
 from ratchetopt.solvers.shakhov.velocities import VelocityGrid
 
 _MOST_PASSES = 32
+
+
+class _Routes(NamedTuple):
+    """How each direction passes through the mesh.
+
+    Attributes:
+        flows: [direction, triangle, side], the outward normal's component along the flight.
+        order: [direction, triangle], downwind.
+        passes: [direction]. A grazing ray crosses many periods, and each pass takes it through one.
+        edges: As in `Mesh`.
+        signs: As in `Mesh`.
+    """
+
+    flows: np.ndarray
+    order: np.ndarray
+    passes: np.ndarray
+    edges: np.ndarray
+    signs: np.ndarray
 
 
 @kernel
@@ -64,19 +84,18 @@ def _solve_triangle(
         values[2, channel] = (c02 * r0 + c12 * r1 + c22 * r2) * scale
 
 
-@kernel
+@subroutine
 def _sweep_direction(
-    order: np.ndarray,
-    flows: np.ndarray,
-    edges: np.ndarray,
-    signs: np.ndarray,
+    routes: _Routes,
+    direction: int,
     losses: np.ndarray,
     slowness: np.ndarray,
     values: np.ndarray,
     traces: np.ndarray,
 ) -> None:
     """Solve one direction in place: `values` [triangle, side, channel], `traces` [edge, 2, ...]."""
-    for triangle in order:
+    flows, edges, signs = routes.flows[direction], routes.edges, routes.signs
+    for triangle in routes.order[direction]:
         own = values[triangle]
         for side in range(3):
             flow, edge = flows[triangle, side], edges[triangle, side]
@@ -96,6 +115,21 @@ def _sweep_direction(
                 for channel in range(len(slowness)):
                     traces[edge, 0, channel] = own[side, channel]
                     traces[edge, 1, channel] = sign * (own[start, channel] - own[end, channel])
+
+
+@kernel
+def _sweep_directions(
+    routes: _Routes,
+    losses: np.ndarray,
+    slowness: np.ndarray,
+    values: np.ndarray,
+    traces: np.ndarray,
+) -> None:
+    for direction in range(len(values)):
+        own, on_edges = values[direction], traces[direction]
+        for _ in range(routes.passes[direction] - 1):
+            _sweep_direction(routes, direction, losses, slowness, own.copy(), on_edges)
+        _sweep_direction(routes, direction, losses, slowness, own, on_edges)
 
 
 class Sweeper:
@@ -122,27 +156,21 @@ class Sweeper:
         sense = -1 if is_adjoint else 1
         self._rates = instants.rates(sense * speed)
         x, y = sense * grid.directions.T
-        # [direction, triangle, side]. Without a matrix product, an edge's two are exact opposites.
-        self._flows = np.multiply.outer(x, mesh.normals[..., 0])
-        self._flows += np.multiply.outer(y, mesh.normals[..., 1])
-        self._order = np.zeros(self._flows.shape[:2], np.int64)
-        _downwind_order(self._flows, mesh.neighbours, self._order)
-        # A grazing ray crosses many periods, and each pass takes it through one.
-        self._passes = np.minimum(1 + mesh.height * np.abs(x / y) / 2, _MOST_PASSES).astype(int)
+        # Without a matrix product, the two sides of an edge get exactly opposite flows.
+        flows = np.multiply.outer(x, mesh.normals[..., 0])
+        flows += np.multiply.outer(y, mesh.normals[..., 1])
+        order = np.zeros(flows.shape[:2], np.int64)
+        _downwind_order(flows, mesh.neighbours, order)
+        passes = np.minimum(1 + mesh.height * np.abs(x / y) / 2, _MOST_PASSES).astype(int)
+        self._routes = _Routes(flows, order, passes, mesh.edges, mesh.signs)
         channels = len(self._slowness)
         self.values = np.empty((instants.count, len(x), mesh.edges.size, channels))
         self.traces = np.zeros((instants.count, len(x), mesh.edges.max() + 1, 2, channels))
 
     def _solve(self, losses: np.ndarray, values: np.ndarray, traces: np.ndarray) -> None:
         """One steady problem or one harmonic, in place."""
-        shared = self._mesh.edges, self._mesh.signs, losses.reshape(-1, 3), self._slowness
         values = values.reshape(len(values), -1, 3, len(self._slowness))
-        for order, flows, passes, own, on_edges in zip(
-            self._order, self._flows, self._passes, values, traces, strict=True
-        ):
-            for _ in range(passes - 1):
-                _sweep_direction(order, flows, *shared, own.copy(), on_edges)
-            _sweep_direction(order, flows, *shared, own, on_edges)
+        _sweep_directions(self._routes, losses.reshape(-1, 3), self._slowness, values, traces)
 
     def _solve_harmonics(self, losses: np.ndarray) -> None:
         """The harmonics are independent, and the time derivative adds to each one's losses."""
