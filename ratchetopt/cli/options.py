@@ -109,7 +109,7 @@ READING = {
 # and those that say how to solve.
 SOLVING = {
     "solver": Solver,
-    "resolution": _text("NAME", "For a deterministic solver: coarse, default or fine."),
+    "resolution": _text("NAME", "For a deterministic solver: a preset, such as coarse or fine."),
     "rtol": _number("For a Monte Carlo solver: the relative error to reach."),
 }
 
