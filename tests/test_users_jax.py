@@ -52,6 +52,19 @@ def test_values_and_gradients_under_strict_and_debugging_settings(case):
     assert (found, gradient) == (efficiency(value), jax.grad(efficiency)(value))
 
 
+def test_collisions_and_radiation_under_strict_and_debugging_settings():
+    conditions = {"gap": 1e-4, "collisionless": False, "material_emissivity": (0.1, 0.1)}
+    device = ro.Device(FIN, "helium", 600, 300, 5.0, 1e-3, speed=100, **conditions)
+
+    def efficiency(depth):
+        changed = device.replace(y_1=depth)
+        return changed.convert(ro.shakhov(changed.engine, "coarse")).efficiency
+
+    with all_settings():
+        found = jax.value_and_grad(efficiency)(-1.8)
+    assert found == jax.value_and_grad(efficiency)(-1.8)
+
+
 def test_a_search_under_strict_and_debugging_settings():
     engine = ro.Engine(ro.Triangle(10), 0.1)
     with all_settings(), jax.transfer_guard("disallow"):

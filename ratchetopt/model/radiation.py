@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ratchetopt._runtime import standard_jax
 from ratchetopt.model.arrays import Array, Scalar
 from ratchetopt.model.pytrees import Value
 
@@ -109,6 +110,7 @@ def _gap_crossing(gap: Scalar) -> jax.Array:
     return (1 + jnp.where(is_finite, ripple, 0.0)) / _MOUTH_BINS
 
 
+@standard_jax()
 @jax.jit
 def radiated_heat(fixed: GreyWall, moving: GreyWall, gap: Scalar) -> jax.Array:
     """The net heat that the fixed wall radiates to the moving one, averaged over their offset.

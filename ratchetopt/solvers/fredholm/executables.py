@@ -83,7 +83,9 @@ def executables(
         _load_lapack()
         passes = [serialize_executable.deserialize_and_load(*each) for each in saved.passes]
         return saved._replace(passes=passes)
-    compiled = _compile(function, signature, options)
+    # The user's choice of precision must not reach code that other processes will load.
+    with jax.default_matmul_precision(None):
+        compiled = _compile(function, signature, options)
     passes = [serialize_executable.serialize(each) for each in compiled.passes]
     _cache.save(key, pickle.dumps(compiled._replace(passes=passes)))
     return compiled

@@ -48,7 +48,8 @@ class _Program:
         leaves, structure = jax.tree.flatten(given[self._static :])
         varied = tuple(i for i, leaf in enumerate(leaves) if isinstance(leaf, jax.core.Tracer))
         # Saved machine code is tied to its device.
-        if len(jax.devices()) > 1 or not all(_is_under_one_vjp(leaves[i]) for i in varied):
+        is_one_cpu = [device.platform for device in jax.devices()] == ["cpu"]
+        if not is_one_cpu or not all(_is_under_one_vjp(leaves[i]) for i in varied):
             return self._jitted(*given)
         leaves = [x if isinstance(x, jax.Array) else np.asarray(x) for x in leaves]
         key = settings, structure, varied, *((x.shape, x.dtype) for x in leaves)

@@ -70,6 +70,17 @@ def test_loads_add_up_to_the_results_and_the_flux_to_one():
     assert results["flux"](1, [0.1, 0.3, 0.6, 0.9]).mean() * 2**0.5 == pytest.approx(values[1, 3])
 
 
+def test_what_the_loads_miss_is_shared_out_as_their_noise_is():
+    engine = ro.Engine(ro.Triangle(45), speed=0.1)
+    means = statistics.regress(RANDOM(6).normal([1, 10, 5, 5], 0.01, (64, 4)))
+    loads = RANDOM(8).normal(size=(16, 3, 3))
+    loads[:, 1, 0] = 3 * loads[:, 0, 0] + 7
+    tallies = WallTallies(np.ones((16, 3, 4)), loads, np.ones(16))
+    values, _ = wall_results(engine, tallies, means)["load_values"]
+    first, second = values[:2, 0] - loads[:, :2, 0].mean(axis=0)
+    assert second / first == pytest.approx(3)
+
+
 class FakeRun:
     """Its relative error is 1 / sqrt(collisions), and each round doubles them at most."""
 

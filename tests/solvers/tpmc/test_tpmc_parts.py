@@ -1,6 +1,7 @@
 """The parts of TPMC, each by itself."""
 
 import math
+import types
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ import shapely
 from helpers import HELIUM, TURNED, engine_of, random_engine
 
 import ratchetopt as ro
+from ratchetopt.model.performance import Estimate
 from ratchetopt.solvers.monte_carlo.limits import refuse_parallel_mirrors
 from ratchetopt.solvers.tpmc import layout, settling
-from ratchetopt.solvers.tpmc.chains import GROUP_CHAINS, Chains
+from ratchetopt.solvers.tpmc.chains import GROUP_CHAINS, Chains, _start
+from ratchetopt.solvers.tpmc.controls import place_on
 from ratchetopt.solvers.tpmc.emission_table import DIRECTIONS, emission_table
 from ratchetopt.solvers.tpmc.learning import Learner
 from ratchetopt.solvers.tpmc.molecules import lobe_probabilities
@@ -85,6 +88,31 @@ def test_signs_of_an_unsettled_run():
     assert settling.memory(10 + early, 10 + late) == ""
     assert "drifting" in settling.memory(10 + early, 11 + late)
     assert "one trap" in settling.memory(early + 2 * own, late + 2 * own)
+
+
+def test_a_wall_that_no_molecule_reached_is_reported_only_if_many_were_due():
+    walls = Chains(ro.Engine(ro.Triangle(25), 0.1, 0.1), 0).walls
+    estimate = Estimate(1, 1, 1, 1, ro.Performance(*[0.01] * 4))
+    hits = np.zeros((1, len(walls.scattering), 8))
+    assert settling.unreached(walls, hits, estimate) == ""
+    hits[:] = 1e6
+    assert settling.unreached(walls, hits, estimate) == ""
+    hits[0, np.argmax(walls.emission_shares), :4] = 0
+    assert f"{50 * walls.emission_shares.max():.2g}%" in settling.unreached(walls, hits, estimate)
+
+
+def test_the_chains_start_from_their_walls_maxwellians():
+    walls = Chains(ro.Engine(ro.Triangle(25), 0.0, 0.1), 0).walls
+    start = np.hstack([_start(walls, 2, np.random.default_rng(seed)) for seed in range(20)])
+    energies = (start["vx"] ** 2 + start["vy"] ** 2) / walls.temperatures[start["wall"]]
+    assert abs(energies.mean() - 1.5) < 4 * energies.std() / math.sqrt(len(energies)) < 0.2
+
+
+def test_the_places_on_a_wall_are_its_own_in_order_and_shortest_at_its_ends():
+    wall = types.SimpleNamespace(first_place=10.0, place_span=8.0)
+    places = [place_on.py_func(wall, x) for x in (np.arange(3200) + 0.5) / 3200]
+    assert places == sorted(places)
+    assert np.bincount(places)[10:].tolist() == [100, 300, 500, 700, 700, 500, 300, 100]
 
 
 def test_the_early_and_late_parts_of_a_run_do_not_touch():
