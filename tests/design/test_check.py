@@ -101,6 +101,8 @@ def test_monte_carlo_leads_the_report_of_a_models_design(tmp_path):
     design = ro.optimize(device, vary, solver=Bell(), check=Given(gas))
     assert design.reported.efficiency == design.cases["efficiency"][0] == 0.0049
     assert design.cases["model_efficiency"][0] == pytest.approx(0.005)
+    row = design.cases.iloc[0]
+    assert row["power_density_error"] == pytest.approx(1e-3 * row["power_density"])
     assert str(design).splitlines()[1].startswith("result  efficiency 0.49% ± ")
     assert design.summary()["checked_si"]["power_density"] == pytest.approx(
         0.98 * design.si.power_density, rel=1e-4
@@ -118,3 +120,14 @@ def test_only_monte_carlo_checks():
         ro.optimize(ENGINE, VARY, check="fredholm")
     with pytest.raises(ro.SolverLimitError, match="dsmc"):
         ro.verify(DENSE, TRUE, solver="tpmc")
+
+
+def test_a_models_check_that_stopped_before_it_had_settled_is_run_again(monkeypatch):
+    def run(solver, engine, seed=0, stop_early=None):
+        found = Given(noise=2e-3).run
+        vars(found)["doubts"] = ("It has not settled.",) * bool(stop_early and stop_early(found, 1))
+        return found
+
+    monkeypatch.setattr(ro.Dsmc, "performance_until", run)
+    monkeypatch.setattr(ro.Dsmc, "performance", run)
+    assert ro.verify(DENSE, TRUE).verdict == "agrees"

@@ -22,6 +22,7 @@ SI_RESULTS = (
     "heat_loss",
     "knudsen_number",
 )
+_UNCERTAIN_IN_SI = ("power_density", "heat_flux", "shear_stress", "net_efficiency")
 NAMED_RESULTS = (*QUANTITIES, "speed", *SI_RESULTS)
 # For a device, these two names mean W/m² wherever a goal uses them.
 IN_SI = {"power": "power_density", "heat": "heat_flux"}
@@ -87,8 +88,12 @@ def result_columns(
 ) -> dict[str, object]:
     """A row of a table: the four results, any errors of theirs, and a device's SI results."""
     error = performance.stderr if isinstance(performance, Estimate) else error
-    errors = {f"{name}_error": size for name, size in (error.to_dict() if error else {}).items()}
-    return {**Performance.to_dict(performance), **errors, **si_columns(subject, performance)}
+    errors = dict(error.to_dict()) if error else {}
+    if isinstance(subject, Device) and isinstance(performance, Estimate):
+        si = subject.convert(performance).stderr
+        errors |= {name: getattr(si, name) for name in _UNCERTAIN_IN_SI}
+    named = {f"{name}_error": size for name, size in errors.items()}
+    return {**Performance.to_dict(performance), **named, **si_columns(subject, performance)}
 
 
 def _called(function: Measure, subject: Subject, performance: Performance) -> Scalar:

@@ -12,7 +12,8 @@ from ratchetopt.model.device import as_engine
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.family import Source, as_subject
 from ratchetopt.model.performance import Estimate, Performance
-from ratchetopt.solvers.protocols import MonteCarlo, Preparing, Solver, require_able
+from ratchetopt.solvers.monte_carlo.statistics import relative_error
+from ratchetopt.solvers.protocols import MonteCarlo, Preparing, Solver, doubts_of, require_able
 from ratchetopt.solvers.records import Recorded
 from ratchetopt.solvers.registry import SOLVERS, SolverLike, checker_for, configured, default_name
 
@@ -93,9 +94,7 @@ class Checker(NamedTuple):
         require_able(solver, engine)
         seed = _unused_seed(claimed, seed)
         if tolerance and isinstance(solver, MonteCarlo) and self == Checker():
-            run: Performance = solver.performance_until(
-                engine, seed, lambda found, _: bool(found.stderr.force_ratio < _MODEL_FORCE_ERROR)
-            )
+            run: Performance = _run_for_a_model(solver, engine, seed)
         else:
             run = solver.performance(engine, seed)
         if not isinstance(run, Estimate):
@@ -105,6 +104,19 @@ class Checker(NamedTuple):
             )
         rtol = self.rtol or getattr(solver, "rtol", 0.01)
         return compared(claimed, run, solver.name, rtol, tolerance)
+
+
+def _run_for_a_model(solver: MonteCarlo, engine: Engine, seed: int) -> Performance:
+    """A run to `rtol`, or to the force error that suffices for a model if that comes first."""
+
+    def suffices(found: Estimate, collisions: int = 0) -> bool:
+        return bool(found.stderr.force_ratio < _MODEL_FORCE_ERROR)
+
+    run = solver.performance_until(engine, seed, suffices)
+    if not (suffices(run) and doubts_of(run)):
+        return run
+    # Only a run that ends by `rtol` waits until it has settled.
+    return configured(solver, rtol=max(relative_error(run), solver.rtol)).performance(engine, seed)
 
 
 def validated_check(check: object) -> Checker | None:
