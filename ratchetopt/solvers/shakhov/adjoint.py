@@ -81,7 +81,7 @@ class AdjointEquation:
             equation.mesh,
             equation.grid,
             equation.instants,
-            float(equation.parameters.speed),
+            equation.parameters.speed,
             is_adjoint=True,
         )
         modes = equation.modes

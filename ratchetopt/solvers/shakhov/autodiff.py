@@ -36,6 +36,7 @@ class _HostSolve:
 
     def __init__(self, parameters: Parameters, engine: Engine, solve: Solve) -> None:
         self._solve, self._parameters = solve, jax.tree.structure(parameters)
+        self._parameter_count = len(jax.tree.leaves(parameters))
         leaves, self._structure = jax.tree.flatten((parameters, engine))
         self._places = [place for place, leaf in enumerate(leaves) if is_traced(leaf)]
         self._constants = [None if is_traced(leaf) else _on_host(leaf) for leaf in leaves]
@@ -47,15 +48,15 @@ class _HostSolve:
         leaves = list(self._constants)
         for place, value in zip(self._places, values, strict=True):
             leaves[place] = _on_host(value)
-        parameters, engine = self._structure.unflatten(leaves)
+        parameters, engine = jax.tree.unflatten(self._structure, leaves)
         return self._solve(engine, parameters)
 
     def _table(self, solved: SolvedEngine, places: list[int]) -> np.ndarray:
         """[4, 1 + numbers]: the results, then their gradients in these leaves of the parameters."""
         columns = [solved.solution.results]
         if places:
-            wanted = [place in places for place in range(self._parameters.num_leaves)]
-            gradients = solved.jacobian(self._parameters.unflatten(wanted))
+            wanted = [place in places for place in range(self._parameter_count)]
+            gradients = solved.jacobian(jax.tree.unflatten(self._parameters, wanted))
             columns += [gradients[place].reshape(len(QUANTITIES), -1) for place in places]
         return np.column_stack(columns)
 
@@ -84,7 +85,7 @@ class _HostSolve:
         moving = {
             place: jnp.ravel(change).astype(float)
             for place, change in zip(self._places, changes, strict=True)
-            if place < self._parameters.num_leaves and not isinstance(change, SymbolicZero)
+            if place < self._parameter_count and not isinstance(change, SymbolicZero)
         }
         change = jnp.concatenate(list(moving.values()) or [jnp.zeros(0)])
         table = self._evaluate(values, list(moving), change.size)

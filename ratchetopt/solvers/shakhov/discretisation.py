@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import psutil
 
 from ratchetopt.errors import SolverLimitError
@@ -60,9 +59,8 @@ def discretise(
     held: Discretisation | None = None,
 ) -> Discretisation:
     """The meshes of `held` if they still suit these parameters, and otherwise new ones."""
-    grooves = [np.asarray(vertices) for vertices in parameters.grooves]
-    height = float(parameters.gap) / len(grooves)
-    level = min(round(math.log(max(float(parameters.transport.rarefaction), 1.0), 3)), _MOST_LEVELS)
+    grooves, height = parameters.grooves, parameters.gap / len(parameters.grooves)
+    level = min(round(math.log(max(parameters.transport.rarefaction, 1.0), 3)), _MOST_LEVELS)
     harmonics = resolution.harmonics if len(grooves) == 2 else 0
     if (
         held is not None

@@ -38,13 +38,13 @@ class KineticEquation:
 
     def __init__(self, parameters: Parameters, discretisation: Discretisation) -> None:
         self.parameters, self.grid = parameters, discretisation.grid
-        grid, grooves = self.grid, [np.asarray(vertices) for vertices in parameters.grooves]
-        self.mesh = mesh = Mesh(discretisation.zones, grooves, float(parameters.gap))
+        grid, grooves = self.grid, parameters.grooves
+        self.mesh = mesh = Mesh(discretisation.zones, grooves, parameters.gap)
         self.collisions = collisions_on(grid)
         self.modes = WallModes(mesh.normals[mesh.owners], grid)
         self.instants = instants = Instants(discretisation.harmonics)
         self.boundary = Boundary(mesh, grid, instants, parameters)
-        self.sweeper = Sweeper(mesh, grid, instants, float(parameters.speed), is_adjoint=False)
+        self.sweeper = Sweeper(mesh, grid, instants, parameters.speed, is_adjoint=False)
         self.node_areas = np.repeat(mesh.areas / 3, 3)
         self.on_groove = (mesh.segments != PLANE) & (mesh.segments < len(grooves[0]) - 1)
         momentum = grid.directions.T[..., None] * grid.channel_speeds * grid.molecules

@@ -14,7 +14,7 @@ from ratchetopt.solvers.shakhov.adjoint import Adjoint, AdjointEquation, complex
 from ratchetopt.solvers.shakhov.boundary import Boundary, passed_through, wall_matrix
 from ratchetopt.solvers.shakhov.equation import KineticEquation
 from ratchetopt.solvers.shakhov.modes import WallModes
-from ratchetopt.solvers.shakhov.parameters import Parameters, Transport
+from ratchetopt.solvers.shakhov.parameters import Parameters
 from ratchetopt.solvers.shakhov.sliding import ALONG_EDGE
 
 
@@ -110,14 +110,17 @@ class Lagrangians:
         """
         parameters = self._equation.parameters
         leaves, structure = jax.tree.flatten(parameters)
-        places, is_wanted = structure.unflatten(range(len(leaves))), jax.tree.leaves(wanted)
+        places, is_wanted = (
+            jax.tree.unflatten(structure, range(len(leaves))),
+            jax.tree.leaves(wanted),
+        )
 
         def derivative(
             terms: Callable[[Parameters], np.ndarray], place: int, unit: np.ndarray | float = 1.0
         ) -> np.ndarray:
             def stepped(step: complex) -> np.ndarray:
                 changed = [*leaves[:place], leaves[place] + step * unit, *leaves[place + 1 :]]
-                return terms(structure.unflatten(changed))
+                return terms(jax.tree.unflatten(structure, changed))
 
             return complex_step(stepped) if is_wanted[place] else np.zeros(len(self._adjoints))
 
@@ -130,10 +133,11 @@ class Lagrangians:
             jax.tree.map(functools.partial(derivative, wall), own)
             for wall, own in zip(walls, places.surfaces, strict=True)
         )
-        return Parameters(
+        groups = (
             *self._in_shape(),
             derivative(self._sliding, places.speed),
             np.column_stack(temperatures),
             tuple(surfaces),
-            Transport(*(derivative(self._gas, place) for place in places.transport)),
+            jax.tree.map(functools.partial(derivative, self._gas), places.transport),
         )
+        return Parameters._make(groups)

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ratchetopt.model.arrays import Array, Scalar
+import numpy as np
+
 from ratchetopt.model.engine import Engine
 from ratchetopt.model.surfaces import Surface, components
 
@@ -10,13 +11,15 @@ from ratchetopt.model.surfaces import Surface, components
 class Transport(NamedTuple):
     """The numbers of the collision term, named as in `Engine`."""
 
-    rarefaction: Scalar
-    viscosity_exponent: Scalar
-    rotational_collision_number: Scalar
+    rarefaction: float
+    viscosity_exponent: float
+    rotational_collision_number: float
 
 
 class Parameters(NamedTuple):
     """A pytree, whichever families and laws the engine is made of.
+
+    The types are those that the solve sees. The same tree also holds tracers, and gradients.
 
     Attributes:
         grooves: The vertices of one groove or two.
@@ -27,17 +30,17 @@ class Parameters(NamedTuple):
         transport: The gas.
     """
 
-    grooves: tuple[Array, ...]
-    gap: Scalar
-    speed: Scalar
-    temperatures: Array
-    surfaces: tuple[tuple[tuple[Scalar, Surface], ...], ...]
+    grooves: tuple[np.ndarray, ...]
+    gap: float
+    speed: float
+    temperatures: np.ndarray
+    surfaces: tuple[tuple[tuple[float, Surface], ...], ...]
     transport: Transport
 
 
 def parameters_of(engine: Engine) -> Parameters:
     """The engine's numbers, traced wherever the engine's are."""
-    return Parameters(
+    numbers = (
         tuple(groove.vertices for groove in engine.grooves.values()),
         engine.gap,
         engine.speed,
@@ -45,3 +48,4 @@ def parameters_of(engine: Engine) -> Parameters:
         tuple(tuple(components(surface)) for surface in engine.surfaces),
         Transport(*(getattr(engine, name) for name in Transport._fields)),
     )
+    return Parameters._make(numbers)

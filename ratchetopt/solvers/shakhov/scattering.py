@@ -5,10 +5,12 @@ here is analytic in its numbers, so a complex step gives its derivative.
 """
 
 import functools
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from ratchetopt.model.arrays import Scalar
 from ratchetopt.model.surfaces import CercignaniLampis, ElasticDiffuse, Surface
 from ratchetopt.solvers.shakhov.modes import WallModes, legendre_recurrence, polynomials
 from ratchetopt.solvers.shakhov.velocities import VelocityGrid
@@ -72,7 +74,7 @@ def _lobe(grid: VelocityGrid, is_normal: bool, value: complex, temperature: comp
 
 def _laws(
     grid: VelocityGrid, surface: Surface, temperature: complex
-) -> list[tuple[np.ndarray, tuple[complex, complex]]]:
+) -> list[tuple[np.ndarray, tuple[Scalar, Scalar]]]:
     """Matrices that sum to the surface's, each with the shares of vz² and rotation it keeps."""
     cosine_law = np.eye(grid.mode_count)[0]
     if isinstance(surface, ElasticDiffuse):
@@ -86,7 +88,8 @@ def _laws(
         matrix = matrix + np.outer(maxwellian - matrix @ maxwellian, molecules)
         return [(matrix, ((1 - surface.tangential) ** 2, 1 - surface.internal))]
     diffuse, mirror = np.outer(maxwellian, molecules), np.eye(len(molecules))
-    return [(surface * diffuse, (0, 0)), ((1 - surface) * mirror, (1, 1))]
+    share = cast(float, surface)
+    return [(share * diffuse, (0, 0)), ((1 - share) * mirror, (1, 1))]
 
 
 def _on_channels(grid: VelocityGrid, matrix: np.ndarray, mixing: np.ndarray) -> np.ndarray:

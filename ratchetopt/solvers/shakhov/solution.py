@@ -70,7 +70,7 @@ def _segment_loads(equation: KineticEquation) -> np.ndarray:
         sum(share * (1 if isinstance(law, SurfaceLaw) else law) for share, law in surface)
         for surface in parameters.surfaces
     ]
-    loads[:, -1] /= loads[:, -1] @ scattered
+    loads[:, -1] /= loads[:, -1] @ np.array(scattered)
     return loads
 
 
@@ -114,9 +114,10 @@ class SolvedEngine:
         near: Solution | None = None,
     ) -> None:
         self._resolution = resolution
-        temperatures, held = np.asarray(parameters.temperatures), near and near.discretisation
+        temperatures = parameters.temperatures
+        held = None if near is None else near.discretisation
         for _ in range(_MOST_GRIDS):
-            grid = grid_for(temperatures, float(parameters.speed), degrees_of_freedom, resolution)
+            grid = grid_for(temperatures, parameters.speed, degrees_of_freedom, resolution)
             discretisation = discretise(parameters, resolution, grid, held)
             discretisation.require_memory()
             self._equation = KineticEquation(parameters, discretisation)

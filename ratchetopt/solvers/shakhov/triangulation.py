@@ -75,8 +75,10 @@ def _delaunay(nodes: np.ndarray, boundary_count: int) -> np.ndarray:
         pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED,
         0.0,
     )
-    mesher.insert_vertices(np.ascontiguousarray(nodes))
-    mesher.insert_edges(np.column_stack([ring, np.roll(ring, -1)]))
+    points, edges = np.ascontiguousarray(nodes), np.column_stack([ring, np.roll(ring, -1)])
+    # Before Python 3.12, NumPy's types do not say that an array is a buffer.
+    mesher.insert_vertices(points)  # type: ignore[call-overload, unused-ignore]
+    mesher.insert_edges(edges)  # type: ignore[call-overload, unused-ignore]
     mesher.erase_outer_triangles()
     return mesher.triangles_array()["vertices"].astype(np.int64)
 
