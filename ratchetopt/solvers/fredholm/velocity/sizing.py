@@ -83,6 +83,7 @@ def _unit(engine: Engine, widening: int) -> Scalar:
 
 def sizing_for(engine: Engine, settings: Resolution, widening: int = 0) -> Sizing:
     """`widening` extends the range of speeds by that many factors of √2."""
+    engine = peek(engine) or engine
     unit, temperatures = _unit(engine, widening), peek(engine.temperatures)
     coldest = 1.0 if temperatures is None else math.sqrt(temperatures.min())
     share = _USUAL_SLOWEST if peek(unit) is None else coldest / unit
