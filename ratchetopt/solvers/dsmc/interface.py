@@ -97,6 +97,7 @@ class Dsmc(MonteCarloSolver):
         return DsmcRun(engine, seed, self.rtol)
 
     def performance_until(self, engine: Engine, seed: int, stop_early: StopEarly) -> DsmcResult:
+        """`performance`, unless `stop_early` ends the run. It is asked once the gas is steady."""
         return _finish(self.start(engine, seed), self, field_columns(self.fields), None, stop_early)
 
     def prepare(self, engine: Engine) -> None:
@@ -113,10 +114,12 @@ def _finish(
 
     def should_stop(estimate: Estimate, collisions: int) -> bool:
         nonlocal is_out_of_reach
+        if run.transient():
+            return False
         if stop_early is not None and stop_early(estimate, collisions):
             return True
         is_long = collisions >= _LEAST_COLLISIONS or run.moves >= _LEAST_MOVES
-        if cap is None and is_long and not run.unsettled():
+        if cap is None and is_long:
             # Even if the true value were three standard errors larger.
             error = min(relative_error(estimate), 1.0)
             hopeful = error / (1 + 3 * error)

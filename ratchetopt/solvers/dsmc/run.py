@@ -194,14 +194,20 @@ class DsmcRun:
             for name in ("force_ratio", "heat")
         )
 
-    def unsettled(self) -> str:
-        """What shows that the errors cannot be trusted yet, or else an empty string."""
+    def transient(self) -> str:
+        """What shows that the gas is not yet steady at its δ, or else an empty string."""
         found = self._averages
         if found is None or not self._is_settled:
             return "it is too short for the gas to relax. Raise `collisions`, or lower `rtol`"
         if self._misses_rarefaction(found):
             return "its pressure has not reached the rarefaction. Raise `collisions`"
-        if _misses_slit(self._engine, found.kept.hits.sum(axis=(0, 1, 3))):
+        return ""
+
+    def unsettled(self) -> str:
+        """What shows that the errors cannot be trusted yet, or else an empty string."""
+        if (sign := self.transient()) or self._averages is None:
+            return sign
+        if _misses_slit(self._engine, self._averages.kept.hits.sum(axis=(0, 1, 3))):
             return "molecules have hardly entered the slit over a flat tooth top. Widen the gap"
         return ""
 

@@ -138,6 +138,14 @@ def test_rounds_stay_short_so_that_ctrl_c_is_prompt(monkeypatch):
     assert result.heat == pytest.approx(CASES["triangle"]["expected"]["heat"], rel=0.02)
 
 
+def test_a_caller_cannot_stop_a_run_before_it_has_settled():
+    engine = ro.Engine(FIN, 0.1, 0.1, 4, 5, moving_groove=SAW, rarefaction=2)
+    for seed in range(3):
+        result = ro.Dsmc(0.01, threads=1).performance_until(engine, seed, lambda *_: True)
+        assert result.doubts == ()
+        assert result.rarefaction == pytest.approx(2, rel=0.015)
+
+
 def test_a_force_near_zero_ends_early_with_a_warning(monkeypatch):
     monkeypatch.setattr(interface, "_LEAST_COLLISIONS", 10**6)
     with pytest.warns(ro.AccuracyWarning, match="short of rtol"):
