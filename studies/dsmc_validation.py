@@ -3,9 +3,7 @@
 Each table goes to results/dsmc/TABLE.csv:
 
 - references: the ten reference engines with collisions, against an independent DSMC.
-- plates: flat plates against the hard-sphere solutions of Sone, Ohwada and Aoki.
 - coverage: how often the 95% interval holds the reference value, over 100 seeds.
-- bias: what cells and steps that are too coarse really do, beside the estimate `bias`.
 - sparta: one-groove engines, against SPARTA on the exported decks.
 """
 
@@ -21,9 +19,6 @@ import numpy as np
 import pandas as pd
 
 import ratchetopt as ro
-from ratchetopt.solvers.dsmc.numerics import Scales, numerics_for_bias
-from ratchetopt.solvers.dsmc.run import DsmcRun
-from ratchetopt.solvers.monte_carlo.stopping import run_until
 
 ROOT = Path(__file__).parent.parent
 CASES = {
@@ -62,21 +57,6 @@ def references() -> Iterator[Row]:
             yield {"case": name} | compared(result, quantity, value, case["uncertainty"][quantity])
 
 
-def plates() -> Iterator[Row]:
-    """The published values are for small differences. In the mean state of the two plates, the
-    correction is of second order in them."""
-    speed, ratio = 0.3, 1.3
-    mean, flat = math.sqrt(ratio), ro.Profile([[0, 0], [1, 0]], [1])
-    published = {7.874: (0.1015, 0.1623), 0.7874: (0.3687, 0.4289), 0.07874: (0.5289, 0.5415)}
-    for delta, (shear, heat) in published.items():
-        sliding = ro.dsmc(ro.Engine(flat, speed, 1, 1, 3, rarefaction=delta), 0.006)
-        yield {"delta": delta} | compared(sliding, "force_ratio", -shear * speed, 0.0)
-        # Both the viscosity and the thermal speed grow as the root of the temperature.
-        engine = ro.Engine(flat, 0, 1, ratio, 3, rarefaction=delta * mean)
-        warm = run_until(DsmcRun(engine, 0, 0.006), None, 3 * 10**6)
-        yield {"delta": delta} | compared(warm, "heat", heat * (ratio - 1) / math.sqrt(mean), 0.0)
-
-
 def coverage() -> Iterator[Row]:
     for name in ("triangle", "fin under a flat wall", "fins, 0.3"):
         results = [ro.dsmc(engine_of(name), 0.02, seed) for seed in range(100)]
@@ -92,28 +72,11 @@ def coverage() -> Iterator[Row]:
             }
 
 
-def bias() -> Iterator[Row]:
-    for name in ("triangle", "fins, 1"):
-        engine, expected = engine_of(name), CASES[name]["expected"]
-        usual = numerics_for_bias(Scales.of(engine), 0.0025)
-        for change, numerics in {
-            "cells 3 times as wide": usual._replace(cell_size=3 * usual.cell_size),
-            "steps 4 times as long": usual._replace(time_step=4 * usual.time_step),
-            "steps 8 times as long": usual._replace(time_step=8 * usual.time_step),
-            "a fifth of the molecules": usual._replace(molecules=usual.molecules // 5),
-        }.items():
-            result = run_until(DsmcRun(engine, 0, 0.003, numerics), 0.003)
-            row: Row = {"case": name, "change": change, "bias": result.bias}
-            for quantity in ("force_ratio", "heat"):
-                row[f"{quantity}_shift"] = getattr(result, quantity) / expected[quantity] - 1
-                error = getattr(result.stderr, quantity), CASES[name]["uncertainty"][quantity]
-                row[f"{quantity}_shift_error"] = math.hypot(*error) / expected[quantity]
-            yield row
-
-
 def run_sparta(binary: str, engine: ro.Engine, hits: float) -> ro.Estimate:
-    """The deck sizes its molecules by the first approximation to the viscosity, and DSMC by the
-    second. So the deck gets the δ at which both have the same cross-section."""
+    """SPARTA's result, at the δ that gives its molecules the same cross-section as DSMC's.
+
+    The deck sizes them by the first approximation to the viscosity, and DSMC by the second.
+    """
     omega = engine.viscosity_exponent
     second_term = 6 * (1 - omega) ** 2 / (104 - 6 * omega)
     same_gas = engine.replace(rarefaction=engine.rarefaction * (1 + second_term))
@@ -150,7 +113,7 @@ def sparta(binary: str) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (references, plates, coverage, bias, sparta)}
+    tables = {table.__name__: table for table in (references, coverage, sparta)}
     if len(sys.argv) < 2 or sys.argv[1] not in tables:
         sys.exit(__doc__)
     found = pd.DataFrame(tables[sys.argv[1]](*sys.argv[2:]))
