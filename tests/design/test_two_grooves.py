@@ -42,3 +42,20 @@ def test_optuna_samples_the_moving_groove_and_the_surfaces():
     found = ro.explore(SAWS.replace(gap=0.1), vary, solver="tpmc", rtol=0.03, **options)
     assert len(found.trials) == 4
     assert found.best.engine.moving_groove.alpha_deg == 30
+
+
+def one_mould(slant, depth, speed):
+    fin = ro.Profile([[0, 0], [-slant, -depth], [1, 0]], [HELIUM, HELIUM])
+    return ro.Engine(fin, speed, math.inf, degrees_of_freedom=3, moving_groove=fin)
+
+
+def test_a_family_and_same_grooves_both_beat_the_fins_that_they_contain(tmp_path):
+    family = ro.Family(one_mould, slant=1, depth=1.5, speed=0.1)
+    vary = {"slant": (0, 2), "depth": (0.5, 2), "speed": (0, 0.4)}
+    named = ro.optimize(family, vary, check=False)
+    free = ro.design_profile(family, 2, max_depth=2, same_grooves=True, check=False)
+    assert named.performance.efficiency > 0.0937
+    assert free.performance.efficiency == pytest.approx(named.performance.efficiency, rel=0.005)
+    assert free.engine.groove == free.engine.moving_groove
+    for design in (named, free):
+        assert ro.load(design.save(tmp_path / "design.json")).summary() == design.summary()
