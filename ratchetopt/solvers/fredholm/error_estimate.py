@@ -11,8 +11,8 @@ from ratchetopt.solvers.fredholm.problem import SolvedProblem
 from ratchetopt.solvers.fredholm.resolution import EqualCells, Settings
 
 # The finer basis has 1.5 times the intervals. At the first order of convergence, which is the
-# slowest, the error is then this many times the difference.
-_SAFETY = 3.0
+# slowest, the error is then three times the difference. This leaves a margin.
+_SAFETY = 4.0
 # Force and heat come from one flux, so a difference that is small by chance is raised by this
 # share of the other's.
 _COUPLING = 0.1
