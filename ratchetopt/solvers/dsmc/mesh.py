@@ -151,7 +151,8 @@ def _triangulate(points: np.ndarray, ring_count: int) -> np.ndarray:
         pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED,
         0.0,
     )
-    mesher.insert_vertices(points)
-    mesher.insert_edges(np.column_stack([ring, np.roll(ring, -1)]))
+    edges = np.column_stack([ring, np.roll(ring, -1)])
+    mesher.insert_vertices(points)  # type: ignore[call-overload, unused-ignore]
+    mesher.insert_edges(edges)  # type: ignore[call-overload, unused-ignore]
     mesher.erase_outer_triangles()
     return mesher.triangles_array()["vertices"].astype(int)

@@ -103,7 +103,7 @@ def _enter_triangle(molecule: np.void, edges: np.ndarray, entry: np.void) -> Non
 
 
 @inlined
-def _leave_gap(molecule: np.void, walls: Walls, offset: float) -> int:
+def _leave_gap(molecule: np.void, walls: Walls, offset: float) -> np.int64:
     """Change to the frame of the wall that the molecule has reached, and find the piece there."""
     wall = molecule["edge"]
     if wall == MOVING:

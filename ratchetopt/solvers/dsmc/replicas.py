@@ -70,7 +70,7 @@ class Replicas:
         self.drift, self.steps = 0.0, 0
         self.batch_steps = math.ceil(scales.relaxation_time / 4 / numerics.time_step)
         noises = PATCH_NOISE + NOISES_PER_PATCH * (patches.max() + 1)
-        self.tallies = Tallies.zeros(count, *patches.shape, noises)
+        self.tallies = Tallies.zeros(count, len(patches), patches.shape[1], noises)
 
     @property
     def batches(self) -> int:

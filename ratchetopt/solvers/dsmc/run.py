@@ -137,7 +137,7 @@ class DsmcRun:
         # Ever slower, so that its effect vanishes, yet over ever more periods.
         time = self._stage_end * self._numerics.time_step
         drift = 0.1 / math.sqrt(time * self._scales.relaxation_time)
-        gas.drift = drift if abs(self._engine.speed) < drift / 2 else 0.0
+        gas.drift = drift if abs(float(self._engine.speed)) < drift / 2 else 0.0
 
     def _wanted_growth(self) -> float:
         """By which factor the run must grow to settle and reach `rtol`, as far as is known."""
