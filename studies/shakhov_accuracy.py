@@ -1,6 +1,6 @@
 """How far each of the Shakhov solver's presets is from the reference values, and its `error`.
 
-python studies/shakhov_accuracy.py results/shakhov_accuracy.csv
+python studies/shakhov_accuracy.py table.csv
 """
 
 import json

@@ -29,8 +29,9 @@ from ratchetopt.solvers.shakhov.solution import Solution, SolvedEngine
 if TYPE_CHECKING:
     import pandas as pd
 
-# Each refinement below at least halves an error of first order, so twice the change bounds it.
-_SAFETY = 2.0
+# Twice the change on refining bounds an error of first order. But a new mesh's errors may cancel
+# the old one's by chance, so the estimate is a larger multiple.
+_SAFETY = 3.0
 MOST_SEGMENTS = 1000
 
 
@@ -86,8 +87,12 @@ class ShakhovResult(Performance, Recorded):
         if harmonics := self._solution.discretisation.harmonics:
             finer.append(dataclasses.replace(own, harmonics=2 * harmonics))
         changes = [self._solved(each).results - self._solution.results for each in finer]
-        errors = _SAFETY * np.abs(changes).sum(axis=0) + 10 * own.tolerance
-        return Performance(*errors.tolist())
+        errors = _SAFETY * np.abs(changes).sum(axis=0)
+        _, power, _, efficiency = np.abs(self._solution.results)
+        if power:
+            # The errors of the power and the heat must not be trusted to cancel.
+            errors[3] = max(errors[3], efficiency / power * (errors[1] + efficiency * errors[2]))
+        return Performance(*(errors + 10 * own.tolerance).tolist())
 
     @functools.cached_property
     def loads(self) -> "pd.DataFrame":
