@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
@@ -95,6 +95,7 @@ def _restored_field(name: str, kind: object, value: object) -> object:
         arrays = {key: checked_array(f"{name}.{key}", array) for key, array in value.items()}
         return build(Flux, {k: v.astype(int) if k == "walls" else v for k, v in arrays.items()})
     try:
-        return TypeAdapter(dict if kind is Flux else kind).validate_python(value)
+        adapter: TypeAdapter[object] = TypeAdapter(cast(type, dict if kind is Flux else kind))
+        return adapter.validate_python(value)
     except ValidationError as cause:
         raise InputError(f"{name}: {cause.errors()[0]['msg']}.") from None

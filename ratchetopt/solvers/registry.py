@@ -114,4 +114,4 @@ def configured(solver: AnySolver, **settings: object) -> AnySolver:
         return solver
     own = {field.name for field in dataclasses.fields(solver)}
     changes = {k: v for k, v in settings.items() if k in own and v is not None}
-    return cast(AnySolver, dataclasses.replace(solver, **changes))  # type: ignore[type-var]
+    return cast(AnySolver, dataclasses.replace(solver, **changes))

@@ -17,7 +17,7 @@ from ratchetopt.model.wall_pair import SHARED_PREFIX
 
 # Changes by name, as `replace` takes them.
 Case = Mapping[str, object]
-_COMBINATIONS = {"mean": np.mean, "worst": np.min}
+_COMBINATIONS = ("mean", "worst")
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Cases:
 
     def combined(self, values: Sequence[float]) -> float:
         """The mean or the least of one value a case."""
-        return float(_COMBINATIONS[self.combine](values))
+        return float(np.mean(values) if self.combine == "mean" else np.min(values))
 
     def describe(self) -> dict[str, object]:
         """Their part of a stored problem."""

@@ -145,7 +145,7 @@ def compared(
         "model_tolerance": model_tolerance,
     }
     exact = float(getattr(run, lead))
-    if model_tolerance and abs(run.force_ratio) * model_tolerance > _MODEL_FORCE:
+    if model_tolerance and abs(float(run.force_ratio)) * model_tolerance > _MODEL_FORCE:
         findings["model_difference"] = float(getattr(claimed, lead)) / exact - 1
         findings["numerical_error"] = error and float(getattr(error, lead)) / abs(exact)
     warning = _warning(check_of(run, solver, findings), claimed, scores)

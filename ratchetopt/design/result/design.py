@@ -239,7 +239,8 @@ class Design:
             f"{k} {v:.5g}" if isinstance(v, float) else f"{k} {v}"
             for k, v in self.parameters.items()
         )
-        rows = [("design", self.subject), ("family", ", ".join(values) or None)]
+        rows: list[tuple[str, object]] = [("design", self.subject)]
+        rows += [("family", ", ".join(values) or None)]
         for index, case in enumerate(self.case_designs):
             changes = case.problem["changes"] or "as given"
             rows += [(f"case {index}", f"{changes}, at a speed of {case.subject.speed:.4g}")]

@@ -37,7 +37,8 @@ class Evaluator:
         self._problem, self._space, self._bases = problem, space, starts
         self.solvers: list[Solver] = [problem.solver] * len(starts)
         self._errors = [
-            problem.robust and ErrorSample(problem.robust, start, space.names) for start in starts
+            ErrorSample(problem.robust, start, space.names) if problem.robust else None
+            for start in starts
         ]
         others = range(1, len(starts))
         self.names = [*space.names, *(f"case_{case}_speed" for case in others)]
@@ -48,7 +49,7 @@ class Evaluator:
         self.start = self._joined([space.point(start) for start in starts])
         self.lower = self._joined([space.lower] * len(starts))
         self.upper = self._joined([space.upper] * len(starts))
-        for case in np.flatnonzero(problem.cases.sets_speed):
+        for case in np.flatnonzero(problem.cases.sets_speed).tolist():
             index, speed = self.speeds[case], starts[case].parameters()["speed"]
             self.start[index] = self.lower[index] = self.upper[index] = speed
 
@@ -118,7 +119,7 @@ class Evaluator:
         spread, gradient = errors.spread(np.array(values), np.array(gradients))
 
         def jacobian() -> np.ndarray:
-            margins = nominal.jacobian()[1:] if len(nominal.values) > 1 else []
+            margins = [*nominal.jacobian()[1:]] if len(nominal.values) > 1 else []
             return np.vstack([gradient, *margins])
 
         scores = np.append(spread.score, nominal.values[1:])

@@ -5,6 +5,7 @@ import math
 import os
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class ProfileSearch:
         if self._checkpoint is not None and os.path.lexists(self._checkpoint):
             self._resume(self._checkpoint)
 
-    def _resume(self, checkpoint: PathLike) -> None:
+    def _resume(self, checkpoint: Path) -> None:
         from ratchetopt.design.result.design_file import load
 
         saved = load(checkpoint)

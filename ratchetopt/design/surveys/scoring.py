@@ -65,7 +65,7 @@ class Point(NamedTuple):
 
     @property
     def subject(self) -> Subject | None:
-        return self.source and as_subject(self.source)
+        return None if self.source is None else as_subject(self.source)
 
     def solved_cases(self) -> list[tuple[Subject, Performance]]:
         """The subject and the results of each case, or of the point itself if it has no cases."""
@@ -179,7 +179,9 @@ class Scorer:
         else:
             point = self._case(solver, *known[0], seed, to_beat)
         values = known[0][0].parameters() if self.tune else {}
-        return point._replace(converged=converged, tuned={k: values[k] for k in self.tune or ()})
+        return point._replace(
+            converged=converged, tuned={k: float(values[k]) for k in self.tune or ()}
+        )
 
     def _case(
         self,
