@@ -1,5 +1,8 @@
 """A cache for numba. Its own looks at one file, and so misses a change to a callee in another."""
 
+# numba makes these attributes at run time.
+# mypy: disable-error-code="attr-defined"
+
 from collections.abc import Sequence
 
 import numba

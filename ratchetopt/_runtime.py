@@ -53,7 +53,7 @@ def kernel(function: Function) -> Function:
     from ratchetopt._kernel_cache import KernelCache
 
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = KernelCache(compiled)
+    compiled._cache = KernelCache(compiled)  # type: ignore[attr-defined]
     return cast(Function, compiled)
 
 

@@ -117,7 +117,8 @@ class Experiment:
             GeometryError, SolverLimitError: If one cannot be solved with that surface.
         """
         count = len(self.measurements)
-        predicted, jacobian, results = np.empty(count), np.empty((count, len(values))), {}
+        predicted, jacobian = np.empty(count), np.empty((count, len(values)))
+        results: dict[int, Performance] = {}
         for setup in self._setups:
             wanted = [MEASURABLE[self.measurements[i].quantity] for i in setup.indices]
             names = sorted(set(wanted))

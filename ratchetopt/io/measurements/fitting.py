@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from ratchetopt.io.reading.sources import Source, warn_about
 from ratchetopt.model.surfaces import SurfaceLike, checked_surface
 from ratchetopt.solvers.registry import SolverLike
 
-MeasurementTable = pd.DataFrame | Sequence[Mapping[str, object]] | PathLike
+MeasurementTable: TypeAlias = pd.DataFrame | Sequence[Mapping[str, object]] | PathLike
 
 
 def fit_surface(

@@ -60,7 +60,7 @@ def parse(text: str) -> TextTable:
     numeric = [i for i, h in enumerate(headings) if parse_column(h, known).quantity in known]
     cleaned = ((row, clean(cells[i])) for row, cells in rows for i in numeric if i < len(cells))
     mark = decimal_mark(cleaned, source.delimiter)
-    table = {}
+    table: dict[str, dict[str, object]] = {}
     for row, cells in rows:
         _require_fit(row, cells, headings, source.delimiter)
         padded = zip(headings, cells + [""] * len(headings), strict=False)

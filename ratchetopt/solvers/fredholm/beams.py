@@ -73,7 +73,7 @@ def half_tangent(x: jax.Array, y: jax.Array) -> jax.Array:
     return x / (jnp.sqrt(x * x + y * y) + y)
 
 
-def stored(values: Tree, always: jax.Array) -> Tree:
+def stored(values: Tree, always: Array) -> Tree:
     """The same arrays, but in memory, so that XLA does not compute them again in each consumer.
 
     On the CPU, XLA fuses across `optimization_barrier`, but not across a branch whose condition
@@ -144,7 +144,7 @@ def add_in_chunks(add: Adder, table: jax.Array, beams: Beams, pairs: jax.Array) 
     return jax.lax.scan(lambda table, part: (add(table, *part), None), table, parts)[0]
 
 
-def _along_paths(combine: Callable[..., Tree], values: Tree, ancestors: jax.Array) -> Tree:
+def _along_paths(combine: Callable[..., jax.Array], values: Tree, ancestors: jax.Array) -> Tree:
     """Combine the values of each node and all its ancestors, by pointer jumping."""
 
     def jump(values: Tree, ancestor: jax.Array) -> tuple[Tree, None]:
@@ -153,8 +153,10 @@ def _along_paths(combine: Callable[..., Tree], values: Tree, ancestors: jax.Arra
     return jax.lax.scan(jump, values, ancestors)[0]
 
 
-def _take(values: jax.Array, indices: Array) -> jax.Array:
-    return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _take(values: Array, indices: Array) -> jax.Array:
+    return (
+        jnp.asarray(values).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
 
 
 def _unfold(
@@ -167,7 +169,8 @@ def _unfold(
     """
     cos, _, x, sin, _, y, _, weight = jnp.asarray(scene.transforms(ring, accommodation)).T
     angle, x, y, weight = (_take(v, plan.transform) for v in (jnp.arctan2(sin, cos), x, y, weight))
-    ancestors = jax.lax.scan(lambda up, _: (_take(up, up), up), plan.parent, length=DEPTH_BITS)[1]
+    parent = jnp.asarray(plan.parent)
+    ancestors = jax.lax.scan(lambda up, _: (_take(up, up), up), parent, length=DEPTH_BITS)[1]
     angle = _along_paths(jnp.add, _take(plan.handedness, plan.parent) * angle, ancestors)
     rotation = stored((jnp.cos(angle), jnp.sin(angle)), plan.beams_in_use > 0)
 

@@ -6,7 +6,7 @@ import pickle
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jaxlib
@@ -52,6 +52,10 @@ class Executables(NamedTuple):
     result_types: list[jax.core.ShapedArray]
     passes: Sequence[jax.stages.Compiled]
 
+    def results(self, leaves: Sequence[object]) -> object:
+        """The pytree of these results."""
+        return jax.tree.unflatten(self.structure, leaves)
+
     @property
     def forward(self) -> jax.stages.Compiled:
         """From the leaves to two lists: the results, and the residuals for `backward`."""
@@ -81,7 +85,8 @@ def executables(
     key = fingerprint(function, signature.settings, arguments, signature.varied, compiler, _compile)
     if isinstance(saved := _cache.load(key), Executables):
         _load_lapack()
-        passes = [serialize_executable.deserialize_and_load(*each) for each in saved.passes]
+        serialized = cast(list[tuple[bytes, PyTreeDef, PyTreeDef]], saved.passes)
+        passes = [serialize_executable.deserialize_and_load(*each) for each in serialized]
         return saved._replace(passes=passes)
     # The user's choice of precision must not reach code that other processes will load.
     with jax.default_matmul_precision(None):

@@ -17,7 +17,7 @@ class Totals(NamedTuple):
 
     tangential: jax.Array
     normal: jax.Array
-    heats: jax.Array
+    heats: Array
 
 
 class Solution(NamedTuple):

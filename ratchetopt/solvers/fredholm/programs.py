@@ -21,6 +21,7 @@ from ratchetopt.solvers.fredholm.executables import Executables, Signature, exec
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
+Leaves = list[jax.Array]
 
 
 def program(
@@ -59,16 +60,16 @@ class _Program:
             self._compiled[key] = executables(self._function, signature, self._is_dense)
         compiled = self._compiled[key]
         if not varied:
-            return compiled.structure.unflatten(compiled.forward(*leaves)[0])
+            return compiled.results(compiled.forward(*leaves)[0])
         values = [leaves[i] for i in varied]
         # What outlives this call must hold no tracer.
         fixed = [None if i in varied else leaf for i, leaf in enumerate(leaves)]
 
         def jitted(*values: Array) -> list[jax.Array]:
-            arguments = structure.unflatten(with_values(fixed, varied, values))
+            arguments = jax.tree.unflatten(structure, with_values(fixed, varied, values))
             return jax.tree.leaves(self._jitted(*settings, *arguments))
 
-        def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
+        def jvp(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[Leaves, Leaves]:
             if is_traced(values):
                 # The leaves belong to different gradients, one inside the other.
                 return jax.jvp(jitted, values, tangents)
@@ -80,7 +81,7 @@ class _Program:
 
         differentiable = jax.custom_jvp(jitted)
         differentiable.defjvp(jvp)
-        return compiled.structure.unflatten(differentiable(*values))
+        return compiled.results(differentiable(*values))
 
 
 def _is_under_one_vjp(tracer: jax.core.Tracer) -> bool:
@@ -106,7 +107,8 @@ class _Jacobian:
 
     @standard_jax()
     def transposed(self, cotangents: list[Array]) -> Sequence[jax.Array]:
-        given = [np.zeros(c.aval.shape) if isinstance(c, ad.Zero) else c for c in cotangents]
+        pairs = zip(cotangents, self.compiled.result_types, strict=True)
+        given = [np.zeros(kind.shape) if isinstance(c, ad.Zero) else c for c, kind in pairs]
         if is_traced(given):
             return jax.vjp(self.function, *self.values)[1](given)
         return self.compiled.backward(self.residuals, given)

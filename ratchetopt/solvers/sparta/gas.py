@@ -78,8 +78,8 @@ def filling_for(subject: Subject, knudsen: object) -> Filling:
         # Between flat plates p = n k sqrt(T1 T2). The deck corrects this during its warm-up.
         ratios = np.asarray(engine.segment_temperatures)
         guess = float(device.knudsen_number) * math.sqrt(ratios.mean()) / min(ratios.min(), 1.0)
-        number = checked_number("The Knudsen number", guess, rule, lambda kn: kn >= least)
-        return Filling(float(number), float(device.pressure))
+        checked_number("The Knudsen number", guess, rule, lambda kn: kn >= least)
+        return Filling(float(guess), float(device.pressure))
     number = checked_number("knudsen", knudsen, rule, lambda kn: kn >= least)
     if isinstance(subject, Device) and number == subject.knudsen_number:
         warnings.warn(

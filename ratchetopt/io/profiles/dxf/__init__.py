@@ -85,7 +85,9 @@ def _wall(
 ) -> Drawing:
     """The wall is on wall layers, or else on layers that are not named as annotations, or else
     on layers that are so named but hold a groove."""
-    walls, plain, annotations = [], [], []
+    walls: list[Stroke] = []
+    plain: list[Stroke] = []
+    annotations: list[Stroke] = []
     for stroke in strokes:
         is_annotation = _ANNOTATION_LAYER.search(clean(stroke.layer))
         has_surface = stroke.wall.surface is not None
@@ -102,17 +104,17 @@ def _wall(
         taken = grooved or ([] if plain else layers)
         plain += [stroke for stroke in annotations if stroke.layer in taken]
         annotations = [stroke for stroke in annotations if stroke.layer not in taken]
-    if walls and (stroke := continuation(walls, plain)):
-        kind = "line" if len(stroke.points) == 2 else "curve (an arc or a spline)"
+    if walls and (onward := continuation(walls, plain)):
+        kind = "line" if len(onward.points) == 2 else "curve (an arc or a spline)"
         raise InputError(
-            f"a {kind} on layer {stroke.layer!r} continues the wall. Put it on a wall layer, or "
+            f"a {kind} on layer {onward.layer!r} continues the wall. Put it on a wall layer, or "
             "move it away."
         )
     # A dimension's lines start from the wall's corners as a matter of course.
     unexplained = [s for s in annotations if not _DIMENSION_LAYER.search(clean(s.layer))]
-    if stroke := continuation(walls or plain, unexplained):
+    if onward := continuation(walls or plain, unexplained):
         doubts.append(
-            f"a line on layer {stroke.layer!r} continues the wall, but was taken for an "
+            f"a line on layer {onward.layer!r} continues the wall, but was taken for an "
             "annotation. Move it to the wall's layer, or away from the wall."
         )
     return join(walls or plain)

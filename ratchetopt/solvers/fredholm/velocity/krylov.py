@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
-Operator = Callable[[jax.Array], jax.Array]
+from ratchetopt.model.arrays import Array
+
+Operator = Callable[..., Array]
 # Residuals, relative to the right side. The first leaves the results smooth enough for finite
 # differences. The second is for the adjoint equation, which sets only a gradient's last digits.
 _TOLERANCE, _ADJOINT_TOLERANCE = 1e-10, 1e-8
@@ -89,7 +91,7 @@ def _gmres(
     return jnp.where(jnp.linalg.norm(residual) <= enough, x, jnp.nan)
 
 
-def solve(apply: Operator, right: jax.Array, precondition: Operator) -> jax.Array:
+def solve(apply: Operator, right: Array, precondition: Operator) -> jax.Array:
     """The vector x with `apply(x) = right`, or NaN if it is not found.
 
     The derivative is that of the equation at its solution, so it costs one more solve.

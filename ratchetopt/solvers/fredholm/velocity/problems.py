@@ -80,8 +80,8 @@ def resolving_velocity(engine: Engine, settings: Resolution, sizes: range) -> So
     )
 
     def change_at(coarser: Resolution) -> Callable[[], np.ndarray]:
-        sizings = (sizing_for(engine, each, state.widening) for each in (settings, coarser))
-        change = functools.partial(diagnostics.truncation_change, panels.layout, *sizings)
+        own, fewer = (sizing_for(engine, each, state.widening) for each in (settings, coarser))
+        change = functools.partial(diagnostics.truncation_change, panels.layout, own, fewer)
         return jax.tree_util.Partial(change, solved)
 
     walls = panels.segments.copy()

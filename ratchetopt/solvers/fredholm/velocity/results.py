@@ -47,7 +47,7 @@ def _kernels(equations: Equations) -> Kernels:
     else:
         emission = maxwellian(basis, flat.temperature, -speed)
         diffuse = flat.diffuse * jnp.outer(emission, equations.carried[0][MOLECULES])
-        lid = is_first * diffuse + (1 - flat.scattered) * mirror(basis)
+        lid = jnp.asarray(is_first) * diffuse + (1 - flat.scattered) * mirror(basis)
         lid = (lid if flat.lobes is None else lid + flat.lobes)[:, None]
     return Kernels(lid, is_first * grooves.diffuse, grooves.lobes)
 
@@ -112,7 +112,7 @@ def results(layout: Layout, degrees_of_freedom: int, system: System) -> Results:
     fluxes = jax.vmap(lambda vector: panel_fluxes(equations, vector))(both)
     fluxes = fluxes.reshape(2, len(modes), *fluxes.shape[1:])
     out_of_plane = jnp.einsum("m,dmgp->dgp", 2 * counts, fluxes[:, 1:, ..., 0, MOLECULES])
-    arriving, leaving = fluxes[:, 0, ..., 0, :].at[..., ENERGY].add(out_of_plane)
+    arriving, leaving = jnp.asarray(fluxes)[:, 0, ..., 0, :].at[..., ENERGY].add(out_of_plane)
     loads = panel_loads(equations, arriving, leaving)
 
     totals, speed = totals_of(loads, layout), walls.speed * walls.unit

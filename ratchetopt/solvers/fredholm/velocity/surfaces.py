@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -140,5 +140,6 @@ def walls_of(engine: Engine, sizing: Sizing, segments: np.ndarray) -> Walls:
     lobes = (
         _lobes(surface, sizing.basis_sizes[0], temperature, -speed) if laws_of(surface) else None
     )
-    flat = Surfaces(temperature, scattered_share(surface), diffuse_share(surface), lobes)
+    numbers = temperature, scattered_share(surface), diffuse_share(surface)
+    flat = Surfaces(*cast(tuple[Array, Array, Array], numbers), lobes)
     return Walls(grooves, flat, speed, unit)

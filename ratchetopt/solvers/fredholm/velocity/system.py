@@ -156,10 +156,8 @@ class Equations:
         The density is what plain iteration spreads most slowly along a deep groove.
         """
         xp, size, grooves = self._xp, len(self._even), np.eye(len(self.exchanges))
-        view_factors = sum(
-            xp.kron(np.diag(place), self._over_directions(self._over_directions(e.matrix)) / 2)
-            for place, e in zip(grooves, self.exchanges, strict=True)
-        )
+        blocks = [self._over_directions(self._over_directions(e.matrix)) for e in self.exchanges]
+        view_factors = xp.vstack([*map(xp.kron, grooves[:, None], blocks)]) / 2
         source = np.arange(size).reshape(len(grooves), -1)
         lid = self.layout.lid.panels * self.layout.lid.terms
         source[:, :lid] = source[::-1, :lid].copy()

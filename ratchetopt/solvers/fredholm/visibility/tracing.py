@@ -236,13 +236,19 @@ def trace(
     needs |= {"nodes": nodes.shape[1], "points": points.shape[1], "beams": beams.fixed.shape[1]}
     size = max(_size_for(**needs), sizes.start)
     room = _capacity_for(needs, size)
+    parent, transform, handedness = _padded(nodes, room.nodes)
+    point_node, point_base = _padded(points, room.points)
     plan = Plan(
         scene.BasePoints(*(_padded(column, room.bases) for column in bases)),
         _padded(walls.astype(np.int32), room.panels),
         _padded(widths, room.panels),
-        *_padded(nodes, room.nodes),
-        *_padded(points, room.points),
-        *(_batched(table, room.beams) for table in beams),
+        parent,
+        transform,
+        handedness,
+        point_node,
+        point_base,
+        _batched(beams.indices, room.beams),
+        _batched(beams.fixed, room.beams),
         np.array(needs["beams"], np.int32),
     )
     return Trace(plan, mesh, size, room.walls, dropped)
