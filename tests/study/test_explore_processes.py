@@ -40,6 +40,14 @@ def is_gone(process):
     return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
+def is_frozen_in_a_trial(process, path):
+    """Between two batches of trials, none is running."""
+    process.send_signal(signal.SIGSTOP)
+    if not (is_in_a_trial := count(path, "RUNNING") > 0):
+        process.send_signal(signal.SIGCONT)
+    return is_in_a_trial
+
+
 @pytest.mark.parametrize("how", ["kill", "interrupt", "dead worker"])
 def test_a_stopped_study_resumes(tmp_path, how):
     path = tmp_path / "study.db"
@@ -48,6 +56,8 @@ def test_a_stopped_study_resumes(tmp_path, how):
         workers = [
             p for p in psutil.Process(process.pid).children() if "LokyProcess" in str(p.cmdline())
         ]
+        if how == "kill":
+            wait_for(lambda: is_frozen_in_a_trial(process, path))
         if how == "dead worker":
             workers[0].kill()
         else:

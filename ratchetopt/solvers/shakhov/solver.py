@@ -133,8 +133,8 @@ def shakhov(engine: Engine, resolution: str | ShakhovResolution = "default") -> 
         >>> import jax
         >>> import ratchetopt as ro
         >>> engine = ro.Engine(ro.Triangle(25), 0.04, gap=0.1, degrees_of_freedom=3, rarefaction=1)
-        >>> print(f"{ro.shakhov(engine).force_ratio:.2f}")
-        0.07
+        >>> print(f"{ro.shakhov(engine).force_ratio:.3f}")
+        0.075
         >>> efficiency = lambda delta: ro.shakhov(engine.replace(rarefaction=delta)).efficiency
         >>> bool(jax.grad(efficiency)(1.0) < 0)
         True

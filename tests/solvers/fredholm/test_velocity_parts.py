@@ -103,7 +103,11 @@ def test_a_lobe_accommodates_by_its_coefficients():
 def test_a_lobes_limits_are_the_mirror_and_the_diffuse_wall():
     gas = arriving(0.8, 0.3)
     reflected, diffused = (kernel_of(ro.CercignaniLampis(c, c))[0] @ gas for c in (0.0, 1.0))
-    np.testing.assert_allclose(reflected, mirror(BASIS) @ gas, atol=2e-3)
+    miss = np.asarray(reflected - mirror(BASIS) @ gas)
+    np.testing.assert_allclose(CARRIED @ miss, 0, atol=1e-9)
+    # In each direction: the molecules, their speed and their energy.
+    by_direction = miss.reshape(SIZE.directions, -1) @ BASIS.speeds.exact[:3].T
+    np.testing.assert_allclose(by_direction, 0, atol=2e-4)
     np.testing.assert_allclose(diffused, maxwellian(BASIS, 0.5, 0.0), atol=1e-8)
 
 

@@ -114,7 +114,7 @@ class Equations:
         )
 
     def transport(self, leaving: Array) -> Array:
-        """E x. E is symmetric, and XLA multiplies faster with it on the right."""
+        """E x."""
         rows = leaving.reshape(len(self.exchanges), len(self.exchanges[0].matrix), -1)
         return self.joined(
             self._xp.stack([(x.T @ e.matrix).T for e, x in zip(self.exchanges, rows, strict=True)])
