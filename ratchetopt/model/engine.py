@@ -200,8 +200,10 @@ def checked_degrees_of_freedom(value: object) -> int:
 def require_engine(engine: object) -> Engine:
     """The engine, validated even if JAX has rebuilt it. Raises `InputError` for anything else."""
     if not isinstance(engine, Engine):
-        remedy = "Pass device.engine." if hasattr(engine, "engine") else "Use ro.Engine(groove)."
-        raise InputError(f"Expected an Engine, not a {type(engine).__name__}. {remedy}")
+        kind = type(engine).__name__
+        own = f"Pass {kind.lower()}.engine."
+        remedy = own if hasattr(engine, "engine") else "Use ro.Engine(groove)."
+        raise InputError(f"Expected an Engine, not a {kind}. {remedy}")
     return engine.validated()
 
 

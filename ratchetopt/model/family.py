@@ -17,9 +17,9 @@ from ratchetopt.model.quantities import magnitude
 class Family:
     """Engines or devices that a function builds from its keywords, which are their parameters.
 
-    It goes wherever an `Engine` or a `Device` does in sweeps, searches and tolerances. A gradient
-    search calls the function with JAX's numbers, so use `jax.numpy` in it rather than `math` or
-    NumPy. To rule out some values, raise `GeometryError`.
+    It goes wherever an `Engine` or a `Device` does: in searches, surveys, plots and exports. A
+    gradient search calls the function with JAX's numbers, so use `jax.numpy` in it rather than
+    `math` or NumPy. To rule out some values, raise `GeometryError`.
 
     Args:
         function: Takes the parameters by name, and returns an `Engine` or a `Device`.

@@ -16,6 +16,7 @@ from ratchetopt.errors import InputError
 from ratchetopt.model.device import Device, as_engine
 from ratchetopt.model.drawn_walls import SOLID_COLOUR, DrawnWalls, Pen, drawn_walls
 from ratchetopt.model.engine import Engine
+from ratchetopt.model.family import Family, Source
 from ratchetopt.model.grooves import Groove
 from ratchetopt.plots.labels import length_unit
 
@@ -42,9 +43,9 @@ class Cell:
     device: Device | None = None
 
     @classmethod
-    def of(cls, subject: Groove | Engine | Device | Design, gap: float | None = None) -> "Cell":
+    def of(cls, subject: Groove | Source | Design, gap: float | None = None) -> "Cell":
         """The cell of any subject, with the gap drawn `gap` periods wide if that is given."""
-        subject = subject.subject if isinstance(subject, Design) else subject
+        subject = subject.subject if isinstance(subject, Design | Family) else subject
         if isinstance(subject, Groove):
             return cls(drawn_walls(subject.validated()))
         engine = as_engine(subject)
@@ -198,6 +199,8 @@ def draw_arrows(ax: Axes, places: np.ndarray, vectors: np.ndarray) -> float:
             minlength=0,
             zorder=4,
             clip_on=False,
+            # Matplotlib takes unclipped arrows for far larger than they are.
+            in_layout=False,
         )
     return longest
 

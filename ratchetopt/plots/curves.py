@@ -14,7 +14,8 @@ from ratchetopt.design.result.design import Design
 from ratchetopt.design.searches.evaluation import working_speed
 from ratchetopt.design.surveys.sweeps import sweep
 from ratchetopt.errors import InputError, unknown_name
-from ratchetopt.model.device import Subject, as_engine
+from ratchetopt.model.device import as_engine
+from ratchetopt.model.family import Family, Source
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
 from ratchetopt.plots.cell import Cell
 from ratchetopt.plots.labels import has_si, label, scale, shown_result
@@ -58,7 +59,7 @@ def draw_curve(table: pd.DataFrame, x: str, quantity: str, ax: Axes, marker: str
 
 @axes_may_come_second
 def plot_operating_curve(
-    subject: Subject | Design,
+    subject: Source | Design,
     quantity: str = "efficiency",
     ax: Axes | None = None,
     *,
@@ -70,7 +71,7 @@ def plot_operating_curve(
     Two collisionless grooves at a finite gap are drawn for the infinite one, and the title says so.
 
     Args:
-        subject: An engine, a device or a design.
+        subject: An engine, a device, a family or a design.
         quantity: Any column of `sweep`. A device's power and heat are shown in W/m².
         ax: Where to draw; it may also come second. By default, a new figure.
         speeds: In c1, or in m/s for a device. By default, from rest to a little past the stall.
@@ -82,7 +83,7 @@ def plot_operating_curve(
     Raises:
         InputError: If the quantity is unknown, or there are no speeds and no force at rest.
     """
-    subject = subject.subject if isinstance(subject, Design) else subject
+    subject = subject.subject if isinstance(subject, Design | Family) else subject
     engine = as_engine(subject)
     chosen = solver_for(engine, given=solver)
     solved = stand_in(chosen, subject)

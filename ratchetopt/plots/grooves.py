@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from ratchetopt.design.result.design import Design
 from ratchetopt.errors import GeometryError, InputError
 from ratchetopt.model.checks import checked_count
-from ratchetopt.model.device import Device
 from ratchetopt.model.drawn_walls import Pen
 from ratchetopt.model.engine import Engine
+from ratchetopt.model.family import Source
 from ratchetopt.model.flux import Flux, histogram_flux
 from ratchetopt.model.grooves import Groove
 from ratchetopt.model.performance import Performance
@@ -29,7 +29,7 @@ _MOST_LABELS = 8
 
 
 def plot_groove(
-    subject: Groove | Engine | Device | Design,
+    subject: Groove | Source | Design,
     ax: Axes | None = None,
     *,
     paths: int = 24,

@@ -12,8 +12,9 @@ from ratchetopt.errors import InputError, unknown_name
 from ratchetopt.model import outline
 from ratchetopt.model.arrays import Array, Scalar
 from ratchetopt.model.checks import checked_count
-from ratchetopt.model.device import Device, Subject, as_engine
+from ratchetopt.model.device import Device, as_engine
 from ratchetopt.model.engine import warn_of_doubts
+from ratchetopt.model.family import Family, Source
 from ratchetopt.model.grooves import Groove, Profile
 from ratchetopt.model.performance import Performance
 from ratchetopt.plots.canvas import axes_may_come_second, axes_or_new
@@ -94,7 +95,7 @@ def _number_segments(ax: Axes, segments: np.ndarray, values: np.ndarray) -> None
 
 @axes_may_come_second
 def plot_shape_gradient(
-    subject: Subject | Design,
+    subject: Source | Design,
     objective: Objective = "efficiency",
     ax: Axes | None = None,
     *,
@@ -108,7 +109,7 @@ def plot_shape_gradient(
     solved at the infinite one.
 
     Args:
-        subject: An engine, a device or a design, at its working speed.
+        subject: An engine, a device, a family or a design, at its working speed.
         objective: As in `optimize`.
         ax: Where to draw; it may also come second. By default, a new figure.
         pieces: Long segments are cut until each groove has about this many, to show their bending.
@@ -121,7 +122,7 @@ def plot_shape_gradient(
         InputError: If the objective is unknown, or is 0 for any shape because the wall is at rest.
         SolverLimitError: If the solver cannot do this engine.
     """
-    subject = subject.subject if isinstance(subject, Design) else subject
+    subject = subject.subject if isinstance(subject, Design | Family) else subject
     goal, pieces = Goal(objective), checked_count("pieces", pieces)
     chosen = solver_for(as_engine(subject), given=solver)
     if not chosen.differentiable:

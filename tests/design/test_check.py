@@ -84,6 +84,12 @@ def test_a_models_difference_is_shown_apart_from_its_numerical_error():
     assert verdict(times(TRUE, efficiency=1.056), DENSE) == "disagrees"
 
 
+def test_a_coarse_run_does_not_pass_a_large_difference_of_the_model():
+    coarse = {"noise": 0.03, "rtol": 0.031}
+    assert verdict(with_error(times(TRUE, efficiency=0.86), 0), DENSE, **coarse) == "inconclusive"
+    assert verdict(with_error(times(TRUE, efficiency=0.93), 0), DENSE, **coarse) == "agrees"
+
+
 @pytest.mark.parametrize("name", [name for name in COLLISIONS if "shakhov" in COLLISIONS[name]])
 def test_of_the_references_only_the_two_saws_fail(name):
     case = COLLISIONS[name]

@@ -87,3 +87,23 @@ def test_a_legend_stays_short_for_a_ramp_of_temperatures():
 def test_an_argument_in_the_place_of_the_axes_is_named():
     with pytest.raises(ro.InputError, match="ax = 10 must be matplotlib axes"):
         ro.plot_groove(SAW, 10)
+
+
+def test_a_family_is_drawn_and_written_as_the_engine_that_it_builds(tmp_path):
+    family = ro.Family(lambda angle: ro.Engine(ro.Triangle(angle), 0.05), angle=25.0)
+    assert drawn(family)[1] == drawn(family.engine)[1]
+    ax = ro.plot_operating_curve(family, ax=Figure().subplots(), speeds=[0, 0.05])
+    highest = max(np.nanmax(line.get_ydata()) for line in ax.lines)
+    assert highest == pytest.approx(100 * ro.fredholm(family.engine).efficiency)
+    for write, name in ((ro.write_profile, "wall.csv"), (ro.write_sparta, "deck")):
+        written = write(family, tmp_path / name).read_text()
+        assert written == write(family.engine, tmp_path / name).read_text()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_arrows_on_deep_fins_leave_room_for_the_axes():
+    result = ro.tpmc(ro.Engine(FIN, 0.2, math.inf, 4, 3, moving_groove=FIN), 2e5)
+    figure = Figure(figsize=(7, 6), layout="constrained")
+    ax = ro.plot_loads(result, ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_position().height > 0.8

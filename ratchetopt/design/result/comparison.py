@@ -137,7 +137,11 @@ def compared(
         scores = _z_scores(claimed, run, allowed)
     lead = "efficiency" if run.stderr.efficiency > 0 else "force_ratio"
     resolves_model = MOST_STANDARD_ERRORS * getattr(run.stderr, lead) <= allowed[lead]
-    is_sharp = relative_error(run) <= rtol or (model_tolerance and resolves_model)
+    is_sharp = relative_error(run) <= rtol
+    if model_tolerance:
+        # Four standard errors of a coarse run could hide a difference of twice the normal one.
+        excess = abs(getattr(claimed, lead) - getattr(run, lead)) - allowed[lead]
+        is_sharp = resolves_model or (is_sharp and excess <= 2 * getattr(run.stderr, lead))
     findings: dict[str, object] = {
         "z_score": scores[lead],
         "agrees": _within_limit(scores),
@@ -182,7 +186,10 @@ def _warning(check: Check, claimed: Performance, scores: dict[str, float]) -> st
     if check.verdict == "agrees":
         return ""
     if check.agrees:
-        cause = " ".join(doubts) or "The force is too small for a sharp check."
+        noisy = "The force is too small for a sharp check."
+        if abs(check.model_difference or 0) > check.model_tolerance:
+            noisy = "The model may differ by more than is normal; check again more precisely."
+        cause = " ".join(doubts) or noisy
         return f"{cause} {title} is {check}."
     if not check.model_tolerance:
         listed = ", ".join(f"{name} by {z:+.1f}" for name, z in scores.items())

@@ -17,6 +17,7 @@ from ratchetopt.io.reading.units import Sizes, Units, checked_units, metres, sym
 from ratchetopt.model.checks import checked_positive
 from ratchetopt.model.device import Device
 from ratchetopt.model.engine import Engine
+from ratchetopt.model.family import Family
 from ratchetopt.model.grooves import Groove, Profile
 
 _WRITERS = {
@@ -133,7 +134,7 @@ def profile_paths(subject: Groove | Engine | Device, path: PathLike) -> list[Pat
 
 
 def write_profile(
-    groove: Groove | Engine | Device,
+    groove: Groove | Engine | Device | Family,
     path: PathLike,
     *,
     period: float | None = None,
@@ -167,6 +168,7 @@ def write_profile(
         >>> path.read_text().splitlines()[:3]
         ['x (um),y (um),accommodation', '0.0,0.0,1.0', '0.0,-20.0,0.0']
     """
+    groove = groove.subject if isinstance(groove, Family) else groove
     if not isinstance(groove, Groove | Engine | Device):
         raise InputError(
             f"Expected a groove, an engine or a device, not a {type(groove).__name__}. For a "

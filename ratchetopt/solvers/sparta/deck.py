@@ -10,8 +10,9 @@ from scipy import constants
 from ratchetopt._files import PathLike, refuse_to_overwrite, user_path, write_atomically
 from ratchetopt.errors import AccuracyWarning, SolverLimitError
 from ratchetopt.model.checks import checked_count
-from ratchetopt.model.device import Device, Subject, as_engine, cell_size
+from ratchetopt.model.device import Device, as_engine, cell_size
 from ratchetopt.model.engine import Engine, require_makeable
+from ratchetopt.model.family import Source, as_subject
 from ratchetopt.model.gases import find_gas
 from ratchetopt.model.surfaces import exchanges_heat
 from ratchetopt.solvers.sparta.gas import as_device, filling_for, gas_files
@@ -122,7 +123,7 @@ def _warm_up_lines(run: Numerics, weight: float, pressure: float | None) -> list
 
 
 def write_sparta(
-    engine: Subject,
+    engine: Source,
     folder: PathLike,
     *,
     knudsen: float | Literal["device"] | None = None,
@@ -139,7 +140,7 @@ def write_sparta(
     engine or a device with collisions runs at its own rarefaction and viscosity exponent.
 
     Args:
-        engine: An `Engine` or a `Device`: one groove that can be made, at a finite gap.
+        engine: An `Engine`, a `Device` or a `Family`: one groove that can be made, at a finite gap.
         folder: Where the files go.
         knudsen: Adds collisions to a collisionless engine. It is the mean free path, at the mean
             density and the colder temperature, over the cell's larger dimension. "device" runs a
@@ -162,7 +163,8 @@ def write_sparta(
         AccuracyWarning: If the Knudsen number is below 0.1, where the grid is large and slow; or
             if the gas's viscosity exponent is outside 0.5 to 1.
     """
-    subject, engine = engine, as_engine(engine)
+    subject = as_subject(engine)
+    engine = as_engine(subject)
     _require_exportable(engine)
     device, filling = as_device(subject), filling_for(subject, knudsen)
     cold, unit_speed = float(device.wall_temperature), float(device.thermal_speed)
