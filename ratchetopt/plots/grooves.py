@@ -97,7 +97,7 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     A result that has only loads shows each segment's mean.
 
     Args:
-        result: From a solver, or a design.
+        result: From a solver, or a design, whose `reported` result is drawn.
         ax: Where to draw. By default, a new figure.
 
     Returns:
@@ -108,7 +108,7 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
     """
     if (flux := flux_of(result)) is None:
         raise InputError(f"Expected a design or a solver's result, not a {type(result).__name__}.")
-    result = result.performance if isinstance(result, Design) else result
+    result = result.reported if isinstance(result, Design) else result
     errors = getattr(result, "flux_stderr", None)
     ax = axes_or_new(ax)
     colours: list[str] = []
@@ -134,7 +134,7 @@ def plot_flux(result: Performance | Design, ax: Axes | None = None) -> Axes:
 
 def flux_of(result: Performance | Design) -> Flux | None:
     """A result's flux, or else each segment's mean flux from its loads, or else None."""
-    result = result.performance if isinstance(result, Design) else result
+    result = result.reported if isinstance(result, Design) else result
     if isinstance(flux := getattr(result, "flux", None), Flux):
         return flux
     engine = getattr(result, "engine", None)

@@ -3,6 +3,7 @@
 import pytest
 from bell import Bell
 from helpers import COLLISIONS, HELIUM
+from matplotlib.figure import Figure
 
 import ratchetopt as ro
 
@@ -20,6 +21,8 @@ def test_sawteeth_grow_into_fins_that_dsmc_confirms(tmp_path):
     loaded = ro.load(design.save(tmp_path / "fins.json"))
     assert (loaded.performance, loaded.check) == (design.performance, design.check)
     assert str(loaded) == str(design)
+    # The flux that is drawn is DSMC's, with error bars on each wall.
+    assert len(ro.plot_flux(loaded, Figure().subplots()).containers) == 2
 
 
 def test_the_mixing_planes_error_on_two_saws_warns():
