@@ -13,6 +13,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 import shapely
 
+from ratchetopt.errors import SolverLimitError
+from ratchetopt.model.outline import TOLERANCE
 from ratchetopt.solvers.shakhov.triangulation import triangle_areas, triangulate, zone_corners
 
 # The lattices, in points a period, to which an outline is rounded: the first that suits is used.
@@ -84,16 +86,30 @@ def _zone(coordinates: tuple[float, ...], height: float, size: float, wall_size:
 
 
 def _resembles(rounded: np.ndarray, corners: np.ndarray) -> bool:
-    """Whether a rounded outline is a proper polygon with nearly the same sides."""
+    """Whether a rounded outline is a proper polygon, with nearly the same sides and narrows."""
     sides, changes = (
         np.linalg.norm(np.roll(points, 1, axis=0) - points, axis=1)
         for points in (corners, rounded - corners)
     )
-    return bool(np.all(changes < sides / 4)) and shapely.Polygon(rounded).is_valid
+    if np.any(changes >= sides / 4) or not (polygon := shapely.Polygon(rounded)).is_valid:
+        return False
+    # A vertex that rounding puts on another side may pass for valid, by the last digit.
+    return polygon.minimum_clearance > shapely.Polygon(corners).minimum_clearance / 4
 
 
 def zone_for(vertices: np.ndarray, height: float, size: float, wall_size: float) -> Zone:
-    """The mesh for a groove. The arguments are those of `triangulate`."""
+    """The mesh for a groove. The arguments are those of `triangulate`.
+
+    Raises:
+        SolverLimitError: If the wall touches itself but for rounding, leaving no room for a mesh.
+    """
+    wall = shapely.LineString(vertices)
+    if wall.minimum_clearance <= TOLERANCE:
+        x, y = shapely.minimum_clearance_line(wall).coords[0]
+        raise SolverLimitError(
+            f"The profile touches itself at ({x:.6g}, {y:.6g}), so the Shakhov solver cannot mesh "
+            "it. Move or remove that vertex."
+        )
     corners = zone_corners(vertices, height)
     # Half octaves from 0.1, so that the usual gaps lie well inside their steps.
     rounded_height = height and 0.1 * 2 ** (round(2 * math.log2(height / 0.1)) / 2)

@@ -54,6 +54,19 @@ def test_the_triangles_tile_the_gas(seed):
     np.testing.assert_allclose(sums[len(mesh.lengths) :], 0, atol=1e-12)
 
 
+def test_a_crack_that_rounding_would_close_is_meshed():
+    crack = [[-0.382, -0.911], [-0.602, -1.092], [-0.228, -0.786]]
+    vertices = np.array([[0, 0], [-0.22, -0.418], *crack, [0.286, -0.588], [1, 0]])
+    mesh, outline = mesh_of(vertices, 0.1), shapely.Polygon(zone_corners(vertices, 0.1))
+    assert mesh.areas.min() > 0 and mesh.areas.sum() == pytest.approx(outline.area)
+
+
+def test_a_wall_that_folds_back_on_itself_is_refused():
+    folded = np.array([[0, 0], [0.2, -0.6], [1, -0.2], [0.44, -0.48], [1, 0]])
+    with pytest.raises(ro.SolverLimitError, match=r"touches itself at \(0.44, -0.48\)"):
+        zone_for(folded, 0.1, 0.3, 0.3)
+
+
 def test_nearby_shapes_share_their_triangles():
     moved = SAW + np.array([[0, 0], [0.02, -0.02], [0, 0]])
     assert zone_for(SAW, 0.1, 0.3, 0.3) is zone_for(moved, 0.11, 0.3, 0.3)
