@@ -10,14 +10,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ratchetopt.design.searches.nonlinear_program import Program, epigraph, maximised, step_inside
 from ratchetopt.errors import GeometryError, SolverLimitError
 
 INVALID = (GeometryError, SolverLimitError)
-# SciPy aims this far inside each constraint, so that what it returns truly meets it.
-_INSIDE = 1e-7
 _SMALLEST_RADIUS = 1e-6
-_MOST_RESTARTS = 200
-# SLSQP can circle a point for ever; this many evaluations without a move end its run.
+_MOST_RESTARTS, _MOST_RESTORING_STEPS = 200, 3
+# SLSQP can circle a point for ever; this many evaluations in a row near earlier ones end its run.
 _MOST_IDLE = 10
 Record = TypeVar("Record")
 
@@ -75,7 +74,7 @@ class LocalSearch(Generic[Record]):
     x: np.ndarray = field(init=False)
     best: Sample[Record] = field(init=False)
     _last: tuple[np.ndarray, Sample[Record]] = field(init=False)
-    _tried: np.ndarray = field(init=False)
+    _tried: list[np.ndarray] = field(init=False)
     _idle: int = field(init=False)
 
     def active(self, within: float) -> np.ndarray:
@@ -92,15 +91,14 @@ class LocalSearch(Generic[Record]):
         radius = np.inf
         for _ in range(_MOST_RESTARTS):
             origin, before = self.x, self.best.rank
-            self._tried, self._idle = origin, 0
+            self._tried, self._idle = [origin], 0
             try:
                 reason = self._run_scipy(radius)
-            except _Stalled:
-                reason = "its steps became too small to matter"
+                self._restore_feasibility()
             except _OutOfEvaluations:
                 break
             except INVALID as cause:
-                radius = min(self._distance(self._tried, self.x), radius) / 2
+                radius = min(self._distance(self._tried[-1], self.x), radius) / 2
                 if radius < _SMALLEST_RADIUS:
                     return Stop(False, f"it stopped at the edge of the valid shapes ({cause})")
                 continue
@@ -109,6 +107,8 @@ class LocalSearch(Generic[Record]):
             if self._distance(self.x, origin) >= 0.99 * radius:
                 radius *= 3
             elif not gained:
+                if met == 0 and self._is_better_but_infeasible():
+                    return Stop(False, "it found a better point, but not within the constraints")
                 return Stop(True, reason)
         return Stop(False, f"it was still improving after {self.evaluations} evaluations")
 
@@ -123,8 +123,9 @@ class LocalSearch(Generic[Record]):
         if self.evaluations >= self.most_evaluations:
             raise _OutOfEvaluations
         self.evaluations += 1
-        moved = self._distance(x, self._tried) > self.tolerance**0.5 / 10
-        self._tried, self._idle = x, 0 if moved else self._idle + 1
+        nearest = np.abs((np.array(self._tried) - x) / self.scales).max(axis=1).min()
+        self._idle = 0 if nearest > self.tolerance**0.5 / 10 else self._idle + 1
+        self._tried.append(x)
         if self._idle > _MOST_IDLE:
             raise _Stalled
         sample = self.sample(x)
@@ -147,75 +148,58 @@ class LocalSearch(Generic[Record]):
         low, high = (self.lower - origin) / self.scales, (self.upper - origin) / self.scales
 
         def at(z: np.ndarray) -> Sample[Record]:
+            left = self.most_evaluations - self.evaluations
+            is_nearly_spent = left <= _MOST_RESTORING_STEPS < self.evaluations
+            if is_nearly_spent and self._is_better_but_infeasible():
+                raise _FewEvaluationsLeft
             # Rounding must not keep a variable just short of its bound.
             on_bounds = [z <= low + 1e-12, z >= high - 1e-12]
             return self._at(
                 np.select(on_bounds, [self.lower, self.upper], origin + z * self.scales)
             )
 
-        program = _Program(
+        program = Program(
             lambda z: np.append(at(z).scores, at(z).margins) / sizes,
             lambda z: at(z).jacobian() * self.scales / sizes[:, None],
             np.zeros(len(origin)),
             np.maximum(low, -radius),
             np.minimum(high, radius),
         )
-        program = program if count == 1 else _epigraph(program, count)
-        return _maximised(program, self.tolerance, self.most_evaluations)
+        program = program if count == 1 else epigraph(program, count)
+        try:
+            return maximised(program, self.tolerance, self.most_evaluations)[1]
+        except _Stalled:
+            return "its steps became too small to matter"
+        except _FewEvaluationsLeft:
+            self._restore_feasibility()
+            raise _OutOfEvaluations from None
 
+    def _is_better_but_infeasible(self) -> bool:
+        """Whether the last point breaks a constraint, and has a higher score than the best."""
+        (violation, score), best = self._last[1].rank, self.best.rank[1]
+        return violation < 0 and score > best + self.tolerance * abs(best)
 
-class _Program(NamedTuple):
-    """Maximise `values(z)[0]` from a start, within bounds, while the others stay at 0 or above."""
+    def _restore_feasibility(self) -> None:
+        """Take Newton steps into the constraints, from a last point that beats the best score.
 
-    values: Callable[[np.ndarray], np.ndarray]
-    jacobian: Callable[[np.ndarray], np.ndarray]
-    start: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-
-def _epigraph(program: _Program, count: int) -> _Program:
-    """The smooth form of maximising the least of the first `count` values f_i.
-
-    It maximises a new last variable t subject to f_i - t >= 0. The least itself has a kink wherever
-    two are equal, which is where its optimum tends to lie.
-    """
-    first = program.values(program.start)
-    in_t = np.append(1.0, np.where(np.arange(len(first)) < count, -1.0, 0.0))
-    return _Program(
-        lambda z: np.append(0.0, program.values(z[:-1])) + in_t * z[-1],
-        lambda z: np.column_stack([np.pad(program.jacobian(z[:-1]), ((1, 0), (0, 0))), in_t]),
-        np.append(program.start, first[:count].min()),
-        np.append(program.lower, -np.inf),
-        np.append(program.upper, np.inf),
-    )
-
-
-def _maximised(program: _Program, tolerance: float, most_iterations: int) -> str:
-    from scipy import optimize
-
-    values, jacobian, start, lower, upper = program
-    options = {"ftol": tolerance / 100, "maxiter": most_iterations}
-    if len(values(start)) > 1:
-        margins = {"fun": lambda z: values(z)[1:] - _INSIDE, "jac": lambda z: jacobian(z)[1:]}
-        method, constraints = "SLSQP", [{"type": "ineq", **margins}]
-    else:
-        method, constraints = "L-BFGS-B", []
-        options |= {"gtol": tolerance**0.5 / 100, "maxls": 8}
-    found = optimize.minimize(
-        lambda z: -values(z)[0],
-        start,
-        method=method,
-        jac=lambda z: -jacobian(z)[0],
-        bounds=optimize.Bounds(lower, upper),
-        constraints=constraints,
-        options=options,
-    )
-    return f"{method}: {found.message.strip(': ')}"
+        SLSQP nears a curved constraint from outside, and may end a hair short of it. The best point
+        that meets the constraints can then still be the start.
+        """
+        for _ in range(_MOST_RESTORING_STEPS):
+            if not self._is_better_but_infeasible():
+                return
+            (x, last), self._idle = self._last, 0
+            gradients = last.jacobian()[len(last.scores) :] * self.scales
+            low, high = ((bound - x) / self.scales for bound in (self.lower, self.upper))
+            self._at(x + self.scales * step_inside(last.margins, gradients, low, high))
 
 
 class _Stalled(Exception):
     pass
+
+
+class _FewEvaluationsLeft(Exception):
+    """The last ones are kept for getting back inside the constraints."""
 
 
 class _OutOfEvaluations(Exception):
