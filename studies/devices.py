@@ -78,7 +78,7 @@ def draw_fronts(fronts: pd.DataFrame) -> None:
     for name, (power, efficiency) in THERMOELECTRICS.items():
         ax.plot(power, 100 * efficiency, "ks")
         ax.annotate(
-            name, (power, 100 * efficiency), (-8, -3), textcoords="offset points", ha="right"
+            name, (power, 100 * efficiency), (-6, -11), textcoords="offset points", ha="right"
         )
     ax.set(xscale="log", yscale="log", xlabel="power (W/m²)", ylabel="net efficiency (%)")
     ax.yaxis.set_major_formatter("{x:g}")
