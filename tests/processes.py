@@ -21,13 +21,14 @@ class Toy:
     name = "toy"
     differentiable = False
 
-    def __init__(self, strength=0.15):
-        self.strength = strength
+    def __init__(self, strength=0.15, seconds=0.0):
+        self.strength, self.seconds = strength, seconds
 
     def refusal(self, engine):
         return ""
 
     def performance(self, engine, seed=0):
+        time.sleep(self.seconds)
         depth = -float(engine.groove.vertices[:, 1].min()) / 0.3
         push = self.strength * depth * math.exp(1 - depth) * (engine.temperature_ratio**0.5 - 1)
         power = (push - engine.speed) * engine.speed
@@ -52,8 +53,9 @@ def running(*arguments, **options):
         process.wait()
 
 
-def study_process(storage, trials, workers=1, **options):
-    return running(__file__, storage, trials, workers, **options)
+def study_process(storage, trials, workers=1, seconds=0.0, **options):
+    """A study in which each solve takes `seconds`."""
+    return running(__file__, storage, trials, workers, seconds, **options)
 
 
 def wait_for(condition, seconds=180):
@@ -84,4 +86,5 @@ def dashboard(*arguments, **options):
 
 
 if __name__ == "__main__":
-    explore(sys.argv[1], int(sys.argv[2]), workers=int(sys.argv[3]))
+    solver = Toy(seconds=float(sys.argv[4]))
+    explore(sys.argv[1], int(sys.argv[2]), workers=int(sys.argv[3]), solver=solver)

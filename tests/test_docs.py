@@ -40,6 +40,7 @@ def parse_command(line):
 
 
 @pages
+@pytest.mark.slow
 def test_every_code_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_examples(tmp_path, overwrite=False)
@@ -95,6 +96,7 @@ def test_each_function_explains_its_arguments_and_result(name):
 
 
 @pytest.mark.parametrize("name", [n for n in ro.__all__ if ">>>" in getattr(ro, n).__doc__])
+@pytest.mark.slow
 def test_each_example_prints_what_it_says(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(getattr(ro, name).__doc__, {}, name, None, None)

@@ -37,6 +37,7 @@ def all_settings():
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_values_and_gradients_under_strict_and_debugging_settings(case):
     engine, name = CASES[case]
     value = float(engine.parameters()[name])

@@ -105,6 +105,7 @@ def test_a_tiny_temperature_difference_and_a_start_where_friction_rules():
     assert design.performance.efficiency > nearby["efficiency"].max() > 0
 
 
+@pytest.mark.slow
 def test_no_groove_that_cuts_its_neighbours_unless_asked():
     engine, vary = ro.Engine(ro.RayGuide(9, 2, 0.1), 0.07, 0.1), {"width": (0.05, 0.4)}
     assert ro.optimize(engine, vary, "power", check=False).engine.groove.makeable

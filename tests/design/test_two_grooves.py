@@ -22,6 +22,7 @@ def test_sawteeth_of_one_real_surface_grow_into_fins(tmp_path):
     assert again.summary() == design.summary()
 
 
+@pytest.mark.slow
 def test_both_mirrors_bend():
     design = ro.design_profile(SAWS, segments=2, check=0.004)
     assert design.performance.efficiency > 0.0280
@@ -49,6 +50,7 @@ def one_mould(slant, depth, speed):
     return ro.Engine(fin, speed, math.inf, degrees_of_freedom=3, moving_groove=fin)
 
 
+@pytest.mark.slow
 def test_a_family_and_same_grooves_both_beat_the_fins_that_they_contain(tmp_path):
     family = ro.Family(one_mould, slant=1, depth=1.5, speed=0.1)
     vary = {"slant": (0, 2), "depth": (0.5, 2), "speed": (0, 0.4)}

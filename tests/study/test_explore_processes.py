@@ -107,9 +107,10 @@ def test_live_trials_of_others_are_left_alone(tmp_path):
 
 
 def share_a_study(storage, tmp_path, meanwhile=lambda: None):
+    # The trials must outlast a late start of one process, and the dashboard's cache of 2 s.
     with (
-        study_process(storage, 40, cwd=tmp_path) as one,
-        study_process(storage, 40, cwd=tmp_path) as two,
+        study_process(storage, 40, seconds=0.3, cwd=tmp_path) as one,
+        study_process(storage, 40, seconds=0.3, cwd=tmp_path) as two,
     ):
         meanwhile()
         assert (one.wait(300), two.wait(300)) == (0, 0)

@@ -113,6 +113,7 @@ def test_gradients_at_a_right_angle_of_mirrors_under_a_wide_gap(parameter):
     assert jax.grad(efficiency)(start) == pytest.approx(difference, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_forward_mode_agrees_and_a_speed_sweep_traces_once():
     engine = engine_of("curved mirror gap")
 

@@ -48,6 +48,7 @@ def test_parallel_mirrors_run_away_or_are_resolved():
         assert_agrees(ro.tpmc(engine, 2e7), values(ro.fredholm(engine)))
 
 
+@pytest.mark.slow
 def test_what_stays_unresolved_is_reported_with_its_error():
     with pytest.warns(ro.AccuracyWarning, match=r"estimated error is \d+.*near a runaway"):
         ro.fredholm(facing_mirrors(0.01, 0.1))

@@ -71,6 +71,7 @@ def test_a_whole_engine_passes_through_jit():
     assert result.efficiency == pytest.approx(efficiency(POINT), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_hessian_leaves_a_third_order_remainder():
     rough = ro.Resolution(1, 0.5, corner_levels=0, wedge_levels=2, angle_nodes=3)
     gradient = jax.jacfwd(efficiency)(POINT, rough)

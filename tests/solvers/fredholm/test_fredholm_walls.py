@@ -66,6 +66,7 @@ def test_reference_gradients(name):
     assert np.abs(np.subtract(found, expected)).max() < tolerance < np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_the_gradient_of_fins_leaves_a_second_order_remainder():
     names = ["x_1", "moving_y_1", "all_normal", "all_tangential", "speed", "temperature_ratio"]
     start = np.array([FINS.parameters()[name] for name in names])

@@ -66,7 +66,7 @@ def test_collisionless_decks_give_the_reference_values(name, run):
 
 
 def test_a_free_form_groove_agrees_with_tpmc(run):
-    engine = ro.Engine(ro.read_profile(ROOT / "results/designs/efficiency_16.csv"), speed=0.064)
+    engine = ro.Engine(ro.read_profile(ROOT / "tests/data/sparta/free_form.csv"), speed=0.064)
     result, exact = run("free form", engine, collisions=2e7), ro.tpmc(engine, 2e6)
     assert_agrees(result, values(exact), values(exact.stderr))
     assert np.all(values(result.stderr) < 0.03 * values(exact))

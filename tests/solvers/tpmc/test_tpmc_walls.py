@@ -30,6 +30,7 @@ def test_reference_cases(name):
 
 
 @pytest.mark.parametrize("name", ["two saws", "two saws, zero gap", "fins"])
+@pytest.mark.slow
 def test_intervals_cover_the_truth(name):
     engine, (truth, _) = engine_of(name), reference(name)
     runs = [ro.tpmc(engine, 2e5, seed=seed, threads=1) for seed in range(200)]

@@ -16,7 +16,7 @@ from ratchetopt.model.arrays import Array
 Operator = Callable[..., Array]
 # Residuals, relative to the right side. The first leaves the results smooth enough for finite
 # differences. The second is for the adjoint equation, which sets only a gradient's last digits.
-_TOLERANCE, _ADJOINT_TOLERANCE = 1e-10, 1e-6
+_TOLERANCE, _ADJOINT_TOLERANCE = 1e-10, 1e-7
 # The vectors kept before a restart, in blocks that are orthogonalised together.
 _BLOCK, _MOST_VECTORS = 8, 192
 _RESTARTS = 8
