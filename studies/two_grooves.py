@@ -91,7 +91,9 @@ def main() -> None:
     title = f"{efficiency(designs['best']):.2%}, with perfect mirrors"
     ro.plot_groove(designs["best"], axes[0], paths=0).set_title(title)
 
-    front = ro.pareto_front(pair(ro.Triangle(25)), segments=4, points=6, check=2 * CHECK)
+    # The power also has a lower local optimum, in a groove 8 periods deep.
+    start = designs["power_4"].engine
+    front = ro.pareto_front(start, segments=4, points=6, check=2 * CHECK)
     front.drop(columns="design").to_csv(FOLDER / "pareto.csv", index=False, float_format="%.6g")
     ro.plot_pareto(front, axes[1], shapes=0).set_title("Four mirror pieces a wall")
 
