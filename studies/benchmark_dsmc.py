@@ -53,7 +53,7 @@ def against_sparta(binary: str, case: str, rounds: int) -> Samples:
 
 def threads(rounds: int) -> Samples:
     """Both sides take the same seeds in turn, so they do the same work."""
-    one, two = (_to_an_error(ENGINES["fin"], 0.002, count) for count in (1, 2))
+    one, two = (_to_an_error(ENGINES["fin"], 0.001, count) for count in (1, 2))
     return in_turns(rounds, one=one, two=two)
 
 

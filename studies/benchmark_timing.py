@@ -50,6 +50,6 @@ def peak_gb() -> list[float]:
 
 def early_and_late(memory: list[float]) -> Samples:
     """The memory in the second tenth of a run, and in its last."""
-    tenth = len(memory) // 10
+    tenth = max(len(memory) // 10, 1)
     parts = {"early": memory[tenth : 2 * tenth], "late": memory[-tenth:]}
     return {name: [float(np.median(part))] for name, part in parts.items()}
